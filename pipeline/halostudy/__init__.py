@@ -1,0 +1,23 @@
+"""Parametric studies of halo-orbit missions.
+
+The names in `__all__` are the package's public interface. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from halostudy.errors import StudyError
+    from halostudy.study.loading import load_study
+
+__version__ = "0.1.0"
+__all__ = ["StudyError", "__version__", "load_study"]
+
+_HOMES = {"StudyError": "halostudy.errors", "load_study": "halostudy.study.loading"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that each worker and command loads only what it needs."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'halostudy' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,1 @@
+"""Fanning cases out over dask workers, and keeping what they finish."""

@@ -1,0 +1,46 @@
+"""What a worker does: solve a block of cases, and give each a status."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from halostudy.errors import CONVERGED, SolverError
+
+Case: TypeAlias = tuple[str | int | float, ...]
+Columns: TypeAlias = dict[str, np.ndarray]
+"""A row for each case: the job's numbers, then `status` and `reason`."""
+
+
+class Job(Protocol):
+    """A frozen dataclass of plain values. Its `repr` must settle every result that it gives."""
+
+    @property
+    def shapes(self) -> Mapping[str, tuple[int, ...]]:
+        """The name and shape of each result."""
+
+    def solve(self, case: Any) -> Mapping[str, Any]:
+        """One case's results, or `SolverError`. What is left out, or left short, is NaN."""
+
+
+def blank_columns(job: Job, count: int) -> Columns:
+    columns = {name: np.full((count, *shape), np.nan) for name, shape in job.shapes.items()}
+    return {
+        **columns,
+        "status": np.full(count, "not_computed", dtype=object),
+        "reason": np.full(count, "", dtype=object),
+    }
+
+
+def solve_block(job: Job, cases: Sequence[Case]) -> Columns:
+    columns = blank_columns(job, len(cases))
+    for row, case in enumerate(cases):
+        try:
+            results = job.solve(case)
+        except SolverError as error:
+            columns["status"][row], columns["reason"][row] = error.status, error.reason
+        else:
+            columns["status"][row] = CONVERGED
+            for name, value in results.items():
+                columns[name][(row, *map(slice, np.shape(value)))] = value
+    return columns

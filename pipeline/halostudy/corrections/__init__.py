@@ -1,0 +1,1 @@
+"""The cheapest impulses that bring a mislaunched spacecraft back to its target."""

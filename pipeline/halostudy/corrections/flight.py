@@ -1,0 +1,191 @@
+"""A trial trajectory in multiple shooting, and its linearisation.
+
+Every change of state is referred to mid-flight, where the unstable and the stable directions are
+magnified alike. In those coordinates an impulse u at time t is the jump G(t) u, a break in the
+trajectory is a jump too, and the target is met when all the jumps add up to nothing.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from halostudy.arrays import Floats, Integers, norms
+from halostudy.corrections.targets import Target
+from halostudy.dynamics.model import Field, ForceModel, chain
+
+PRIMER_SAMPLES = 8
+"""In each piece."""
+_SHARES = np.arange(PRIMER_SAMPLES + 1) / PRIMER_SAMPLES
+_HERMITE = np.column_stack(
+    [
+        (1 + 2 * _SHARES) * (1 - _SHARES) ** 2,
+        _SHARES * (1 - _SHARES) ** 2,
+        _SHARES**2 * (3 - 2 * _SHARES),
+        _SHARES**2 * (_SHARES - 1),
+    ]
+)
+
+
+@dataclass(frozen=True)
+class Rendezvous:
+    """From `start` at the mesh's first time to the target at its last."""
+
+    model: ForceModel
+    start: Floats
+    target: Target
+    mesh: Floats
+
+    def intervals(self, times: Floats) -> Integers:
+        return np.searchsorted(self.mesh[1:-1], times, side="right")
+
+
+class Burns(NamedTuple):
+    """Impulses in order of time."""
+
+    times: Floats
+    vectors: Floats
+
+    @property
+    def sizes(self) -> Floats:
+        return norms(self.vectors)
+
+
+class Move(NamedTuple):
+    """A linear prediction of a better flight."""
+
+    burns: Burns
+    jumps: Floats
+    """What each burn is predicted to do, (n, 6)."""
+    slide: float
+    """The change in the target's slide."""
+    repair: float = 1.0
+    """The share of each break that it closes."""
+
+
+class Flight:
+    """Arcs flown from a state at each time of the mesh, through the burns that fall on them.
+
+    Its rows are the mesh's times and the burns, in order; a piece joins one row to the next.
+    """
+
+    def __init__(self, rendezvous: Rendezvous, nodes: Floats, burns: Burns, slide: float) -> None:
+        """`nodes` are the states at all the mesh's times but the last, which is the target's."""
+        self.rendezvous, self.burns, self.slide = rendezvous, burns, slide
+        self.goal = rendezvous.target.at(slide)
+        mesh, intervals = rendezvous.mesh, rendezvous.intervals(burns.times)
+        counts = np.arange(len(mesh))
+        self.burns_before = np.searchsorted(intervals, counts)
+        self.node_rows = counts + self.burns_before
+        self.burn_rows = intervals + 1 + np.arange(len(intervals))
+
+        rows = len(mesh) + len(intervals)
+        self.times = np.empty(rows)
+        self.times[self.node_rows], self.times[self.burn_rows] = mesh, burns.times
+        self.states = np.empty((rows, 6))
+        """Just after each row."""
+        self.states[self.node_rows[:-1]], self.states[-1] = nodes, self.goal[0]
+        arrivals, matrices = self._fly(self.burn_rows - self.node_rows[intervals])
+        self.breaks = arrivals[self.node_rows] - self.states[self.node_rows]
+
+        middle = rows // 2
+        earlier = chain(matrices[middle - 1 :: -1].mT)[:0:-1].mT
+        later = chain(matrices[middle:])
+        inverses = np.linalg.inv(np.concatenate([earlier, later]))
+        self.to_middle = np.concatenate([earlier, inverses[middle:]])
+        self.from_middle = np.concatenate([inverses[:middle], later])
+
+        jumps = np.zeros((rows, 6))
+        jumps[self.node_rows] = np.matvec(self.to_middle[self.node_rows], self.breaks)
+        self.drift = jumps.cumsum(axis=0)
+        """The breaks up to each row, added up at mid-flight."""
+
+    def _fly(self, depths: Integers) -> tuple[Floats, Floats]:
+        """The state just before each row, and each piece's transition matrix.
+
+        A burn's depth is its rank in its interval: it waits for the pieces before it.
+        """
+        arrivals = np.empty_like(self.states)
+        arrivals[0] = self.rendezvous.start
+        matrices = np.empty((len(arrivals) - 1, 6, 6))
+        rows = self.node_rows[:-1]
+        for depth in range(1, depths.max(initial=0) + 2):
+            arrivals[rows + 1], matrices[rows] = self.rendezvous.model.flow(
+                self.states[rows], self.times[rows], self.times[rows + 1]
+            )
+            ready = depths == depth
+            rows = self.burn_rows[ready]
+            self.states[rows] = arrivals[rows]
+            self.states[rows, 3:] += self.burns.vectors[ready]
+        return arrivals, matrices
+
+    @property
+    def cost(self) -> float:
+        return float(self.burns.sizes.sum())
+
+    @cached_property
+    def field(self) -> Field:
+        return self.rendezvous.model.field(self.states, self.times)
+
+    @cached_property
+    def pace(self) -> Floats:
+        return self.field.pace
+
+    @property
+    def gains(self) -> Floats:
+        """G at each row, (rows, 6, 3)."""
+        return self.to_middle[:, :, 3:]
+
+    @cached_property
+    def gain_rates(self) -> Floats:
+        """The time derivative of G at each row."""
+        return -self.to_middle[:, :, :3] - self.gains @ self.field.coriolis
+
+    @cached_property
+    def jumps(self) -> Floats:
+        """What each burn does."""
+        jumps: Floats = np.matvec(self.gains[self.burn_rows], self.burns.vectors)
+        return jumps
+
+    @property
+    def slide_jump(self) -> Floats:
+        """What a unit of slide does."""
+        jump: Floats = -self.to_middle[-1] @ self.goal[1]
+        return jump
+
+    def primer(self, multiplier: Floats) -> tuple[Floats, Floats]:
+        """Times that sample the flight finely, and the primer vector G' multiplier at them."""
+        values, rates = multiplier @ self.gains, multiplier @ self.gain_rates
+        lengths = np.diff(self.times)[:, None]
+        ends = np.stack([values[:-1], lengths * rates[:-1], values[1:], lengths * rates[1:]], 1)
+        times = self.times[:-1, None] + lengths * _SHARES
+        return times.ravel().clip(max=self.times[-1]), (_HERMITE @ ends).reshape(-1, 3)
+
+    def shifts(self, move: Move) -> Floats:
+        """The change that a move predicts in the state at each of the mesh's times."""
+        before = np.searchsorted(
+            self.rendezvous.intervals(move.burns.times), np.arange(len(self.node_rows))
+        )
+        change = _sums(move.jumps)[before] - _sums(self.jumps)[self.burns_before]
+        change += move.repair * self.drift[self.node_rows]
+        shifts: Floats = np.matvec(self.from_middle[self.node_rows], change)
+        return shifts
+
+    def strain(self, shifts: Floats) -> float:
+        """The largest share by which the shifts change the gravity gradient: the nonlinearity."""
+        curvature = self.field.curvature[self.node_rows].reshape(-1, 27)
+        return float((norms(curvature) * norms(shifts[:, :3]) / self.pace[self.node_rows] ** 2).max())
+
+    def moved(self, move: Move, shifts: Floats | None = None) -> "Flight":
+        nodes = self.states[self.node_rows] + (self.shifts(move) if shifts is None else shifts)
+        return Flight(self.rendezvous, nodes[:-1], move.burns, self.slide + move.slide)
+
+    def with_burns(self, burns: Burns) -> "Flight":
+        """The same nodes under other burns, which leaves breaks to be closed."""
+        return Flight(self.rendezvous, self.states[self.node_rows[:-1]], burns, self.slide)
+
+
+def _sums(jumps: Floats) -> Floats:
+    sums: Floats = np.cumulative_sum(jumps, axis=0, include_initial=True)
+    return sums

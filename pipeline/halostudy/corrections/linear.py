@@ -1,0 +1,175 @@
+"""The best burns for a flight's linearisation, and the damped approach that repeats them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations
+from typing import TypeAlias
+
+import clarabel
+import numpy as np
+from scipy import sparse
+
+from halostudy.arrays import Floats, Integers, norms
+from halostudy.corrections.flight import Burns, Flight, Move
+from halostudy.errors import SolverError
+
+MAX_ROUNDS = 40
+LARGEST_STRAIN = 1.0
+"""The nonlinearity that one round may take on."""
+SETTLED_STRAIN = 0.4
+"""After a round this mild, Newton's method can take over."""
+NEGLIGIBLE_SHARE = 1e-6
+"""Of the total: an impulse that an interior-point solver has not quite brought to zero."""
+REWEIGHTINGS = 5
+
+_SETTINGS = clarabel.DefaultSettings()
+_SETTINGS.verbose = False
+_SETTINGS.max_iter = 60
+_SETTINGS.equilibrate_enable = False
+_SETTINGS.iterative_refinement_enable = False
+_SETTINGS.max_threads = 1
+_SETTINGS.direct_solve_method = "qdldl"
+
+
+@dataclass(frozen=True)
+class Demand:
+    """What impulses at a flight's rows must supply: the sum of `gains` u equals `need`.
+
+    Directions that cost nothing, such as the slide, are projected out, and the rest are whitened.
+    """
+
+    flight: Flight
+    repair: float
+    basis: Floats
+    """From mid-flight coordinates to these, (k, 6)."""
+    gains: Floats
+    need: Floats
+
+    @classmethod
+    def of(cls, flight: Flight, repair: float = 1.0, free: tuple[Floats, ...] = ()) -> "Demand":
+        free = (*free, flight.slide_jump) if flight.rendezvous.target.slides else free
+        basis = np.linalg.svd(np.array(free))[2][len(free) :] if free else np.eye(6)
+        stacked = flight.gains.mT.reshape(-1, 6) @ basis.T
+        basis = np.linalg.solve(np.linalg.qr(stacked, mode="r").T, basis)
+        need = flight.jumps.sum(axis=0) - repair * flight.drift[-1]
+        return cls(flight, repair, basis, basis @ flight.gains, basis @ need)
+
+    def move(self, groups: list[Integers], vectors: Floats) -> Move:
+        """One burn for each group of rows, from a vector for every row."""
+        flight, sizes = self.flight, norms(vectors) + np.finfo(float).tiny
+        times = np.array([flight.times[g] @ (sizes[g] / sizes[g].sum()) for g in groups])
+        burns = Burns(
+            times.clip(flight.times[0], flight.times[-1]),
+            np.array([vectors[group].sum(axis=0) for group in groups]),
+        )
+        each = np.matvec(flight.gains, vectors)
+        jumps = np.array([each[group].sum(axis=0) for group in groups])
+        slide = 0.0
+        if flight.rendezvous.target.slides:
+            left = flight.jumps.sum(axis=0) - self.repair * flight.drift[-1] - jumps.sum(axis=0)
+            slide = left @ flight.slide_jump / (flight.slide_jump @ flight.slide_jump)
+        return Move(burns, jumps, slide, self.repair)
+
+    def move_at(self, rows: Integers, vectors: Floats) -> Move:
+        """One burn at each of these rows."""
+        everywhere = np.zeros((len(self.gains), 3))
+        everywhere[rows] = vectors
+        return self.move(list(rows[:, None]), everywhere)
+
+
+Planner: TypeAlias = Callable[[Demand], Move]
+
+
+def solve_cones(demand: Demand) -> tuple[Floats, Floats]:
+    """The impulse at each row, least in total size, and the multiplier at mid-flight.
+
+    Clarabel solves the dual: maximise l.need while the primer |G' l| is at most 1 at each row.
+    """
+    rows, unknowns = len(demand.gains), len(demand.need)
+    size = np.linalg.norm(demand.need)
+    entries = np.flatnonzero(np.arange(4 * rows) % 4)
+    matrix = sparse.csc_array(
+        (
+            demand.gains.swapaxes(0, 1).ravel(),
+            np.tile(entries, unknowns),
+            3 * rows * np.arange(unknowns + 1),
+        ),
+        shape=(4 * rows, unknowns),
+    )
+    solution = clarabel.DefaultSolver(
+        sparse.csc_array((unknowns, unknowns)),
+        -demand.need / size,
+        matrix,
+        np.tile([1.0, 0.0, 0.0, 0.0], rows),
+        [clarabel.SecondOrderConeT(4)] * rows,
+        _SETTINGS,
+    ).solve()
+    if solution.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
+        raise SolverError("not_converged", f"the cone program ended as {solution.status}")
+    return size * np.reshape(solution.z, (rows, 4))[:, 1:], solution.x @ demand.basis
+
+
+def least_total(demand: Demand) -> Move:
+    """Any number of burns. One that falls between two rows is shared by them, and is merged."""
+    vectors, _ = solve_cones(demand)
+    sizes = norms(vectors)
+    rows = np.flatnonzero(sizes > NEGLIGIBLE_SHARE * sizes.sum())
+    turns = np.vecdot(vectors[rows[1:]], vectors[rows[:-1]]) < 0.0
+    groups = np.split(rows, np.flatnonzero((np.diff(rows) > 1) | turns) + 1)
+    if len(groups) == 1:  # One burn cannot meet six conditions: give Newton's method two.
+        groups = [rows[:1], rows[1:]] if len(rows) > 1 else [np.array([0]), rows]
+    return demand.move(groups, vectors)
+
+
+def least_squares(demand: Demand) -> Move:
+    """The flight's own burn times, with the least sum of squares."""
+    rows = demand.flight.burn_rows
+    vectors = _weighted_least_squares(demand.gains[rows], demand.need, np.ones(len(rows)))
+    return demand.move_at(rows, vectors)
+
+
+def fewer_burns(flight: Flight, count: int) -> list[tuple[float, Move]]:
+    """Promising ways to do with `count` burns, with their predicted costs, cheapest first.
+
+    All but one stay at times that the flight has; the last is tried at every row, and each local
+    minimum of that scan is kept.
+    """
+    demand = Demand.of(flight)
+    kept = np.array(list(combinations(flight.burn_rows, count - 1)))
+    rows = np.empty((len(kept), len(flight.times), count), dtype=np.intp)
+    rows[..., :-1], rows[..., -1] = kept[:, None], np.arange(len(flight.times))
+    rows.sort(axis=-1)
+    gains, sizes = demand.gains[rows], np.ones(rows.shape)
+    exact = 3 * count == len(demand.need)
+    for _ in range(1 if exact else REWEIGHTINGS):
+        vectors = _weighted_least_squares(gains, demand.need, sizes / sizes.max(-1, keepdims=True))
+        sizes = norms(vectors)
+    apart = (np.diff(flight.times[rows]) > 0.0).all(axis=-1)
+    costs = np.where(apart, sizes.sum(axis=-1), np.inf)
+    padded = np.pad(costs, ((0, 0), (1, 1)), constant_values=np.inf)
+    dips = apart & (costs <= padded[:, :-2]) & (costs < padded[:, 2:])
+    found = {tuple(rows[at]): at for at in zip(*np.nonzero(dips), strict=True)}
+    best = sorted(found.values(), key=lambda at: costs[at])[:4]
+    return [(costs[at], demand.move_at(rows[at], vectors[at])) for at in best]
+
+
+def _weighted_least_squares(gains: Floats, need: Floats, weights: Floats) -> Floats:
+    """The impulses with the least sum of |u|²/weight. Weights of |u| lead to the least total."""
+    weighted = gains * weights[..., None, None]
+    normal = (weighted @ gains.mT).sum(axis=-3) + 1e-14 * np.eye(len(need))
+    multiplier = np.linalg.solve(normal, need)
+    vectors: Floats = np.vecmat(multiplier[..., None, :], weighted)
+    return vectors
+
+
+def approach(flight: Flight, planner: Planner, settled: float = SETTLED_STRAIN) -> Flight:
+    """Plan and fly again until the linearisation holds, closing large breaks a share at a time."""
+    for _ in range(MAX_ROUNDS):
+        move = planner(Demand.of(flight))
+        strain = flight.strain(flight.shifts(move))
+        if strain > LARGEST_STRAIN:
+            move = planner(Demand.of(flight, LARGEST_STRAIN / strain))
+        flight = flight.moved(move)
+        if strain < settled:
+            return flight
+    raise SolverError("not_converged", "the error is too large to correct from the nominal")

@@ -1,0 +1,80 @@
+"""Flights that need one burn or none, as when the launch has no error.
+
+Fewer than two burns cannot meet six conditions exactly, so these meet them within a tolerance.
+"""
+
+import numpy as np
+
+from halostudy.arrays import Floats, norms
+from halostudy.corrections.flight import Burns, Flight, Move
+from halostudy.corrections.linear import Demand, solve_cones
+from halostudy.corrections.newton import BREAK_TOLERANCE, Optimum
+
+MAX_ITERATIONS = 12
+HOPELESS = 1e3
+"""A predicted miss of this many tolerances is not worth flying."""
+
+
+def lone_burn(flight: Flight, tolerance: float) -> Optimum | None:
+    """The flight with no burn, else with its one burn retuned, if that misses by so little."""
+    burns = flight.burns
+    if flight.rendezvous.target.slides or not len(burns.times):
+        unpowered = _nearest(flight, Burns(burns.times[:0], burns.vectors[:0]), tolerance)
+        if unpowered:
+            return Optimum(unpowered, np.zeros(6))
+    single = _nearest(flight, burns, tolerance) if len(burns.times) == 1 else None
+    return single and Optimum(single, _flattest_multiplier(single))
+
+
+def miss(flight: Flight) -> Floats:
+    """The state less the target's, carried to just after the last burn."""
+    row = flight.burn_rows[-1] if len(flight.burn_rows) else -1
+    gap: Floats = flight.from_middle[row] @ flight.drift[-1]
+    return gap
+
+
+def _nearest(flight: Flight, burns: Burns, tolerance: float) -> Flight | None:
+    """Gauss-Newton on the miss. What it cannot close stays as the break at the target."""
+    count, slides = len(burns.times), flight.rendezvous.target.slides
+    for _ in range(MAX_ITERATIONS):
+        row = flight.burn_rows[0] if count else -1
+        columns = np.zeros((6, 5))
+        if count:
+            burns = flight.burns
+            columns[:, :3] = flight.gains[row]
+            columns[:, 3] = flight.gain_rates[row] @ burns.vectors[0]
+        if slides:
+            columns[:, 4] = flight.slide_jump
+        kept = flight.jumps[:count]
+        # Dividing velocities by the pace makes them lengths.
+        weights = flight.from_middle[row] / np.repeat([1.0, flight.pace[row]], 3)[:, None]
+        gap = weights @ (flight.drift[-1] + kept.sum(axis=0) - flight.jumps.sum(axis=0))
+        step = np.linalg.lstsq(weights @ columns, -gap)[0]
+        times = (burns.times + step[3]).clip(flight.times[0], flight.times[-1])
+        if count and times[0] != burns.times[0] + step[3]:
+            step[3] = times[0] - burns.times[0]
+            others = [0, 1, 2, 4]
+            shifted = gap + weights @ columns[:, 3] * step[3]
+            step[others] = np.linalg.lstsq(weights @ columns[:, others], -shifted)[0]
+        left = norms(gap + weights @ columns @ step)
+        if left > HOPELESS * tolerance:
+            return None
+        closed = np.abs(flight.breaks[:-1]).max() < BREAK_TOLERANCE
+        if closed and len(kept) == len(flight.jumps) and norms(gap) - left < 1e-6 * tolerance:
+            return flight if left <= tolerance else None
+        retuned = Burns(times, burns.vectors + step[:3])
+        flight = flight.moved(Move(retuned, kept + columns[:, :4] @ step[:4], step[4]))
+    return None
+
+
+def _flattest_multiplier(flight: Flight) -> Floats:
+    """One burn does not fix the multiplier. Find one whose primer stays within 1, if any does.
+
+    If none does, more burns would be cheaper, and the primer of this one peaks above 1.
+    """
+    (row,), (time,), (vector,) = flight.burn_rows, *flight.burns
+    inside = flight.times[0] < time < flight.times[-1]
+    level = (flight.gain_rates[row] @ vector,) if inside else ()
+    _, multiplier = solve_cones(Demand.of(flight, repair=0.0, free=level))
+    scaled: Floats = multiplier * flight.cost / (multiplier @ flight.jumps[0])
+    return scaled

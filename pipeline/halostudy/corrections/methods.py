@@ -1,0 +1,153 @@
+"""The two ways to search for the cheapest burns, both from the nominal and with no guess."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from halostudy.arrays import norms
+from halostudy.corrections.flight import Burns, Flight
+from halostudy.corrections.linear import approach, fewer_burns, least_squares, least_total
+from halostudy.corrections.lone import lone_burn
+from halostudy.corrections.newton import Optimum, refine
+from halostudy.errors import SolverError
+
+MethodName: TypeAlias = Literal["primer", "staggered"]
+
+PRIMER_TOLERANCE = 2e-4
+MOST_BURNS = 6
+"""An optimum needs no more burns than it has conditions to meet (Neustadt, 1964)."""
+MAX_ADDITIONS = 8
+NEW_BURN_SHARE = 1e-6
+WORTH_REFINING = 1.15
+"""A choice of fewer burns is refined unless it is predicted to cost this many times the best."""
+
+
+def primer_peak(optimum: Optimum) -> float:
+    return float(norms(optimum.flight.primer(optimum.multiplier)[1]).max())
+
+
+def cheapest(
+    start: Flight, method: MethodName, most: int, least_size: float, tolerance: float
+) -> Optimum:
+    """At most `most` burns, none smaller than `least_size` unless the target needs it."""
+    lone = lone_burn(start, tolerance)
+    if lone and (most == 1 or primer_peak(lone) <= 1.0 + PRIMER_TOLERANCE):
+        return lone
+    if most == 1:
+        raise SolverError(
+            "too_few_maneuvers", "one impulse cannot reach the target: allow two or more"
+        )
+    try:
+        found = _METHODS[method](start, min(most, MOST_BURNS), least_size)
+    except SolverError:
+        if lone:
+            return lone
+        raise
+    is_worse = lone and lone.flight.cost <= found.flight.cost
+    return lone if lone and (is_worse or _has_small(found, least_size)) else found
+
+
+def _has_small(optimum: Optimum, least_size: float) -> bool:
+    return bool(optimum.flight.burns.sizes.min() < least_size)
+
+
+def _primer(start: Flight, most: int, least_size: float) -> Optimum:
+    """Find the best burns in any number, then make do with fewer if the limits say so."""
+    free = _add_burns(refine(approach(start, least_total)))
+    count = len(free.flight.burn_rows)
+    best = free if count <= most else _with_fewer(free.flight, most)
+    for _ in range(count):
+        remaining = len(best.flight.burn_rows) - 1
+        if remaining < 2 or not _has_small(best, least_size):
+            break
+        try:
+            best = _with_fewer(free.flight, remaining)
+        except SolverError:
+            break
+    return best
+
+
+def _add_burns(optimum: Optimum, most: float = np.inf) -> Optimum:
+    """While the primer vector rises above 1, a small burn along it there lowers the cost."""
+    for _ in range(MAX_ADDITIONS):
+        flight = optimum.flight
+        if len(flight.burn_rows) >= most:
+            break
+        times, primers = flight.primer(optimum.multiplier)
+        peak = np.argmax(norms(primers))
+        if norms(primers[peak]) <= 1.0 + PRIMER_TOLERANCE:
+            break
+        place = np.searchsorted(flight.burns.times, times[peak])
+        seed = NEW_BURN_SHARE * flight.burns.sizes.min() * primers[peak]
+        burns = Burns(
+            np.insert(flight.burns.times, place, times[peak]),
+            np.insert(flight.burns.vectors, place, seed, axis=0),
+        )
+        try:
+            better = refine(flight.with_burns(burns))
+        except SolverError:
+            break
+        if better.flight.cost >= flight.cost:
+            break
+        optimum = better
+    return optimum
+
+
+def _with_fewer(flight: Flight, count: int) -> Optimum:
+    """A limit on the number of burns is not convex, so refine each promising choice."""
+    found: list[Optimum] = []
+    for predicted, move in fewer_burns(flight, count):
+        if found and predicted > WORTH_REFINING * min(each.flight.cost for each in found):
+            break
+        with suppress(SolverError):
+            found.append(_add_burns(refine(flight.moved(move)), count))
+    if not found:
+        raise SolverError("not_converged", f"no way was found with {count} impulses: allow more")
+    return min(found, key=lambda each: each.flight.cost)
+
+
+def _staggered(start: Flight, most: int, least_size: float) -> Optimum:
+    """The three stages of Serban et al., Automatica 38 (2002), section 3.
+
+    The sum of squares is smooth where a burn is zero, so it is minimised first. Then the sum of
+    sizes is, while burns that shrink away are watched for; and again without them.
+    """
+    # Two burns at held times leave nothing to minimise, and at some times have no solution.
+    squares = approach(start.with_burns(_spread_burns(start, max(most, 3))), least_squares)
+    if most == 2:
+        return _with_fewer(squares, most)
+    optimum = refine(squares, vanish=max(least_size, NEW_BURN_SHARE * squares.cost))
+    for _ in range(most):
+        times, vectors = optimum.flight.burns
+        if len(times) == 2 or not _has_small(optimum, least_size):
+            break
+        kept = np.arange(len(times)) != np.argmin(optimum.flight.burns.sizes)
+        try:
+            optimum = refine(optimum.flight.with_burns(Burns(times[kept], vectors[kept])))
+        except SolverError:
+            break
+    return optimum
+
+
+def _spread_burns(start: Flight, count: int) -> Burns:
+    """The nominal's insertion, and burns of zero: first, last, and between first and insertion.
+
+    The first stage holds these times. Free, they would gather in pairs, as halving a burn halves
+    its sum of squares, and no burn would be left to serve in mid-course.
+    """
+    first, last = start.times[[0, -1]]
+    insertion = start.burns.times[0] if len(start.burn_rows) else last
+    late = [last] if count > 3 and insertion < last else []
+    early = np.linspace(0.0, 1.0, count - len(late)) ** 1.5
+    times = np.append(first + (insertion - first) * early[:-1], [insertion, *late])
+    vectors = np.zeros((count, 3))
+    vectors[len(early) - 1] = start.burns.vectors.sum(axis=0)
+    return Burns(times, vectors)
+
+
+_METHODS: dict[MethodName, Callable[[Flight, int, float], Optimum]] = {
+    "primer": _primer,
+    "staggered": _staggered,
+}

@@ -1,0 +1,225 @@
+"""Newton's method on the optimality conditions of a few burns with free times.
+
+It is sequential quadratic programming with the breaks condensed out. Each burn has four unknowns:
+the change of its size, two changes across its direction, and the change of its time. The slide,
+if the target has one, comes last.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from halostudy.arrays import Floats, Mask
+from halostudy.corrections.flight import Burns, Flight, Move
+from halostudy.errors import SolverError
+
+MAX_ITERATIONS = 80
+BREAK_TOLERANCE = 2e-13
+GAIN_TOLERANCE = 1e-11
+"""The share of the cost that a further step would save."""
+LARGEST_STRAIN = 0.7
+LARGEST_TURN_RAD = 0.5
+LARGEST_DELAY_RAD = 0.4
+"""Of a burn in one step, at the local pace."""
+ALIGNED_RAD = 0.2
+SPECK = 1e-8
+"""A burn this small beside the largest may go whichever way it points."""
+MERGE_WITHIN_RAD = 0.01
+LEAST_CURVATURE = 1e-7
+LEAST_BOLDNESS = 0.005
+"""The share of the limits above to which failed steps may cut them before the search ends."""
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A flight that meets its target, and the Lagrange multiplier of that, at mid-flight."""
+
+    flight: Flight
+    multiplier: Floats
+
+
+def refine(flight: Flight, *, vanish: float | None = None) -> Optimum:
+    """The nearest local minimum of the total size. Burns may go, down to two; none is added.
+
+    A burn goes as soon as a step would take its size to zero. With `vanish` it shrinks by at most
+    a half each step instead, and goes once it is smaller than that.
+    """
+    boldness, last_estimate = 1.0, np.inf
+    for _ in range(MAX_ITERATIONS):
+        model = QuadraticModel(flight)
+        estimate = flight.cost - model.multiplier @ flight.drift[-1]
+        boldness = min(1.0, 1.5 * boldness) if estimate < last_estimate else 0.5 * boldness
+        last_estimate = estimate + GAIN_TOLERANCE * flight.cost
+        if boldness < LEAST_BOLDNESS:
+            break
+        step, gain = model.step(boldness, vanish)
+        if gain < GAIN_TOLERANCE * flight.cost and np.abs(flight.breaks).max() < BREAK_TOLERANCE:
+            return Optimum(flight, model.multiplier)
+        move = model.move(step)
+        shifts = flight.shifts(move)
+        strain = flight.strain(shifts)
+        if strain > LARGEST_STRAIN:
+            move, shifts = model.move(step, LARGEST_STRAIN / strain), None
+        flight = flight.moved(move, shifts)
+    raise SolverError("not_converged", "Newton's method did not settle")
+
+
+class QuadraticModel:
+    """The cost to second order and the rendezvous to first, in scaled unknowns."""
+
+    def __init__(self, flight: Flight) -> None:
+        self.flight = flight
+        rows, (times, vectors), count = flight.burn_rows, flight.burns, len(flight.burn_rows)
+        self.sizes = flight.burns.sizes
+        self.pace = flight.pace[rows]
+        self.frames = _frames(vectors / self.sizes[:, None])
+        self.width = width = 4 * count + flight.rendezvous.target.slides
+        self.along, self.delay = slice(0, 4 * count, 4), slice(3, 4 * count, 4)
+
+        # The scales make the Hessian's entries alike however unlike the burns' sizes are.
+        self.scales = np.full(width, np.sqrt(flight.cost))
+        blocks = self.scales[: 4 * count].reshape(count, 4)
+        blocks[:, 1] = blocks[:, 2] = np.sqrt(self.sizes)
+        blocks[:, 3] = 1.0 / (blocks[:, 1] * self.pace)
+
+        self.columns = np.empty((count, 6, 4))
+        self.columns[:, :, :3] = flight.gains[rows] @ self.frames
+        self.columns[:, :, 3] = np.matvec(flight.gain_rates[rows], vectors)
+        self.jacobian = np.empty((6, width))
+        self.jacobian[:, : 4 * count] = self.columns.swapaxes(0, 1).reshape(6, -1)
+        if width > 4 * count:
+            self.jacobian[:, -1] = flight.slide_jump
+            self.scales[-1] /= flight.pace[-1]
+        self.jacobian *= self.scales
+        self.gradient = np.zeros(width)
+        self.gradient[self.along] = self.scales[self.along]
+
+        self.earliest, self.latest = flight.times[0] - times, flight.times[-1] - times
+        self.free = np.ones(width, dtype=bool)
+        self.free[self.delay] = (self.earliest < 0.0) & (self.latest > 0.0)
+        self.multiplier = np.linalg.lstsq(self.jacobian.T[self.free], self.gradient[self.free])[0]
+
+    def _second_order(self) -> tuple[Floats, Floats]:
+        """The Lagrangian's Hessian, and the gradient corrected for the shift that closes breaks."""
+        flight, rows, width = self.flight, self.flight.burn_rows, self.width
+        field, count = flight.field, len(rows)
+        costates = self.multiplier @ flight.to_middle
+        primers = costates[:, 3:]
+
+        # The dynamics' own curvature along the primer, by the trapezoidal rule on each piece.
+        bending = np.vecmat(primers, field.curvature.reshape(-1, 3, 9)).reshape(-1, 3, 3)
+        positions = flight.from_middle[:, :3]
+        forms = positions.mT @ bending @ positions
+        forms = (forms[:-1] + forms[1:]) * (np.diff(flight.times) / 2)[:, None, None]
+        acting = np.zeros((len(forms), 1, width))
+        acting[:, 0, : 4 * count] = np.arange(len(forms))[:, None] >= np.repeat(rows, 4)
+        changes = acting * self.jacobian
+        pulled = (forms @ changes).reshape(-1, width)
+        hessian = -changes.reshape(-1, width).T @ pulled
+        gradient = self.gradient - flight.drift[:-1].ravel() @ pulled
+
+        rates = self.multiplier @ flight.gain_rates[rows]
+        accelerations = np.vecmat(primers[rows], field.gradient[rows]) - rates @ field.coriolis
+        own = np.zeros((width, width))
+        for index, size in enumerate(self.sizes):
+            block = own[4 * index : 4 * index + 4, 4 * index : 4 * index + 4]
+            block[1, 1] = block[2, 2] = 1.0 / size
+            # The term in size and time is left out: it is zero at the optimum, and swamps the rest
+            # for a small burn that is not there yet.
+            block[3, 1:3] = block[1:3, 3] = -rates[index] @ self.frames[index, :, 1:]
+            block[3, 3] = -accelerations[index] @ flight.burns.vectors[index]
+        if width > 4 * count:
+            own[-1, -1] = costates[-1] @ flight.goal[2]
+        return hessian + own * self.scales * self.scales[:, None], gradient
+
+    def step(self, boldness: float, vanish: float | None) -> tuple[Floats, float]:
+        """The step in unscaled unknowns, within bounds, and about what it saves."""
+        hessian, gradient = self._second_order()
+        reach = boldness * LARGEST_DELAY_RAD / self.pace
+        lower, upper = np.full((2, self.width), [[-np.inf], [np.inf]])
+        lower[self.delay] = np.maximum(self.earliest, -reach)
+        upper[self.delay] = np.minimum(self.latest, reach)
+        lower[self.along] = -self.sizes * (1.0 if vanish is None else 0.5)
+        if vanish is not None:
+            lower[self.along] = np.where(self.sizes < vanish, -self.sizes, lower[self.along])
+
+        # A time on its bound is set free if the multiplier draws it inwards.
+        pull = (self.multiplier @ self.jacobian)[self.delay]
+        free = self.free.copy()
+        free[self.delay] |= np.where(pull > 0.0, self.latest > 0.0, self.earliest < 0.0)
+        held = np.zeros(self.width)
+        spare = len(reach) - 2
+        for _ in range(self.width):
+            if not spare:
+                lower[self.along] = np.where(free[self.along], -np.inf, lower[self.along])
+            step, gain = self._solve(hessian, gradient, free, held, boldness)
+            bounded = step.clip(lower, upper)
+            beyond = np.flatnonzero(free & (bounded != step))
+            if not beyond.size:
+                break
+            first = beyond[np.argmin(bounded[beyond] / step[beyond])]
+            free[first], held[first] = False, bounded[first]
+            if first % 4 == 0:
+                spare -= 1
+                size = self.sizes[first // 4]
+                # A burn that is also turning is not vanishing but pointing the wrong way.
+                if np.hypot(*step[first + 1 : first + 3]) > ALIGNED_RAD * size > SPECK * self.sizes.max():
+                    held[first] = -size / 2
+                if held[first] == -size:
+                    free[first : first + 4], held[first + 1 : first + 4] = False, 0.0
+        forced = pull @ (held / self.scales)[self.delay]
+        return step, gain + abs(forced) + np.abs(held[self.along]).sum()
+
+    def _solve(
+        self, hessian: Floats, gradient: Floats, free: Mask, held: Floats, boldness: float
+    ) -> tuple[Floats, float]:
+        """Close the breaks by the least change, then descend along what leaves them closed."""
+        step = held / self.scales
+        left, singular, right = np.linalg.svd(self.jacobian[:, free])
+        need = -self.flight.drift[-1] - self.jacobian @ step
+        step[free] = (need @ left / singular) @ right[:6]
+        null = np.zeros((len(right) - 6, self.width))
+        null[:, free] = right[6:]
+        curvatures, axes = np.linalg.eigh(null @ hessian @ null.T)
+        axes = axes.T @ null
+        slopes = axes @ (gradient + hessian @ step)
+        lengths = -slopes / np.maximum(np.abs(curvatures), LEAST_CURVATURE)
+        descent = lengths @ axes * self.scales
+        across = descent[: 4 * len(self.sizes)].reshape(-1, 4)[:, 1:3]
+        turn = (np.hypot(*across.T) / self.sizes).max() / (boldness * LARGEST_TURN_RAD)
+        total = np.where(free, step * self.scales + descent / max(1.0, turn), held)
+        return total, float(-lengths @ slopes / 2)
+
+    def move(self, step: Floats, share: float = 1.0) -> Move:
+        """Take that share of a step; burns that vanish are removed and those that meet merged."""
+        flight, count = self.flight, len(self.sizes)
+        changes = share * step[: 4 * count].reshape(count, 4)
+        times = flight.burns.times + changes[:, 3]
+        times[changes[:, 3] <= self.earliest] = flight.times[0]
+        times[changes[:, 3] >= self.latest] = flight.times[-1]
+        jumps = flight.jumps + np.matvec(self.columns, changes)
+        # A burn that grows keeps the angle of its turn, and so stays along the primer.
+        turning = np.hypot(changes[:, 1], changes[:, 2]) <= LARGEST_TURN_RAD * self.sizes
+        changes[:, 1:3] *= 1.0 + (turning * changes[:, 0].clip(min=0.0) / self.sizes)[:, None]
+        vectors = flight.burns.vectors + np.matvec(self.frames, changes[:, :3])
+        kept = np.flatnonzero(changes[:, 0] != -self.sizes)
+        kept = kept[np.argsort(times[kept])]
+        gaps = np.diff(times[kept]) * self.pace[kept[1:]]
+        if len(kept) > 2 and gaps.min() < MERGE_WITHIN_RAD:
+            pair = kept[np.argmin(gaps) :][:2]
+            small, large = pair[np.argsort(self.sizes[pair])]
+            vectors[large] += vectors[small]
+            jumps[large] += jumps[small]
+            kept = kept[kept != small]
+        slide = share * step[-1] if self.width > 4 * count else 0.0
+        return Move(Burns(times[kept], vectors[kept]), jumps[kept], slide, share)
+
+
+def _frames(directions: Floats) -> Floats:
+    """For each unit vector, an orthogonal matrix that has it as first column (Householder's)."""
+    signs = np.copysign(1.0, directions[:, 0])
+    mirrors = directions.copy()
+    mirrors[:, 0] += signs
+    outer = mirrors[:, :, None] * mirrors[:, None, :] / np.abs(mirrors[:, 0])[:, None, None]
+    frames: Floats = (outer - np.eye(3)) * signs[:, None, None]
+    return frames

@@ -1,0 +1,147 @@
+"""One launch error and one delay in; the cheapest correction out. All is nondimensional."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from halostudy.arrays import Floats, norms
+from halostudy.corrections.flight import Burns, Flight, Rendezvous
+from halostudy.corrections.lone import miss
+from halostudy.corrections.methods import MethodName, cheapest, primer_peak
+from halostudy.corrections.newton import Optimum
+from halostudy.corrections.nominal import Nominal
+from halostudy.corrections.targets import Target
+from halostudy.dynamics.model import ForceModel, transition
+from halostudy.dynamics.path import Path
+from halostudy.errors import SolverError
+
+MESH_STEP_RAD = 0.2
+"""At the local pace: short enough to interpolate the primer and integrate the Hessian on."""
+MAX_INTERVALS = 2000
+
+
+@dataclass(frozen=True)
+class Correction:
+    """The burns that reach the target, and what their cost is sensitive to."""
+
+    burns: Burns
+    cost: float
+    insertion_time: float
+    miss: Floats
+    """The state less the target's, just after the last burn."""
+    primer_max: float
+    """1 if no further burn would help."""
+    launch_multiplier: float
+    """The derivative of the cost by the launch error; NaN at the kink, where it has two."""
+    delay_multiplier: float
+    """The derivative of the cost by the earliest time."""
+    deadline_multiplier: float
+    """Less the derivative of the cost by the latest time, on a target that flies on."""
+    target_multiplier: Floats
+    """The derivative of the cost by the target's state; NaN at the kink."""
+    launch_coast: Path
+    optimum: Optimum
+
+    def states(self, times: Floats) -> Floats:
+        """Along the corrected trajectory, from launch to the target's time."""
+        flight = self.optimum.flight
+        later = times.clip(min=flight.times[0])
+        rows = np.searchsorted(flight.times[1:-1], later, side="right")
+        flown, _ = flight.rendezvous.model.flow(flight.states[rows], flight.times[rows], later)
+        early = self.launch_coast.at(times.clip(max=flight.times[0]))
+        return np.where((times < later)[:, None], early, flown)
+
+    def primer(self, times: Floats) -> Floats:
+        """The primer vector's size; NaN before the earliest time."""
+        sampled, vectors = self.optimum.flight.primer(self.optimum.multiplier)
+        sizes: Floats = np.interp(times, sampled, norms(vectors), left=np.nan)
+        return sizes
+
+
+@dataclass(frozen=True, kw_only=True)
+class Corrector:
+    """Finds corrections for one nominal and one target. Each is a local optimum.
+
+    `correct` raises `SolverError` when it finds none.
+    """
+
+    model: ForceModel
+    nominal: Nominal
+    target: Target
+    method: MethodName
+    least_size: float
+    """A smaller burn is removed, unless the target is out of reach without it."""
+    tolerance: float
+    """The miss allowed to a flight with fewer than two burns."""
+
+    def correct(self, launch_error: float, earliest: float, most: int) -> Correction:
+        """The error adds to the launch speed; no burn comes before `earliest`."""
+        if not earliest < self.target.time:
+            raise SolverError("no_time", "the first correction may not come before the last day")
+        launch = self.nominal.launch_state
+        along = np.append(np.zeros(3), launch[3:] / norms(launch[3:]))
+        coast = self.model.coast(launch + launch_error * along, 0.0, earliest)
+        if coast.hit:
+            raise SolverError("impact", f"it hits the {coast.hit} before the first correction")
+        try:
+            with np.errstate(divide="raise", invalid="raise", over="raise"):
+                start = self._nominal_flight(coast)
+                optimum = cheapest(start, self.method, most, self.least_size, self.tolerance)
+        except (np.linalg.LinAlgError, FloatingPointError) as error:
+            raise SolverError("not_converged", f"the equations broke down: {error}") from error
+        self._check_clearance(optimum.flight)
+        return self._describe(optimum, coast, transition(self.model, coast) @ along)
+
+    @cached_property
+    def _clock(self) -> tuple[Floats, Floats]:
+        """Times along the nominal, and the radians of local pace that have passed by each."""
+        steps = self.nominal.path.times
+        times = np.union1d(steps[steps < self.target.time], np.linspace(0, self.target.time, 400))
+        pace = self.model.field(self.nominal.at(times), times).pace
+        radians = np.cumulative_sum(
+            np.diff(times) * (pace[1:] + pace[:-1]) / 2, include_initial=True
+        )
+        return times, radians
+
+    def _nominal_flight(self, coast: Path) -> Flight:
+        """The nominal, with the launch error showing as a break at the earliest time."""
+        nominal, (times, radians) = self.nominal, self._clock
+        first = np.interp(coast.end_time, times, radians)
+        count = int(np.clip(np.ceil((radians[-1] - first) / MESH_STEP_RAD), 4, MAX_INTERVALS))
+        mesh = np.interp(np.linspace(first, radians[-1], count + 1), radians, times)
+        mesh[[0, -1]] = coast.end_time, self.target.time
+        inserts = int(mesh[0] <= nominal.insertion_time <= mesh[-1])
+        burns = Burns(np.full(inserts, nominal.insertion_time), np.tile(nominal.gap[3:], (inserts, 1)))
+        rendezvous = Rendezvous(self.model, coast.end_state, self.target, mesh)
+        return Flight(rendezvous, nominal.at(mesh[:-1]), burns, 0.0)
+
+    def _check_clearance(self, flight: Flight) -> None:
+        """Pieces are flown through bodies, so fly again those that could have reached one."""
+        heights = self.model.clearance(flight.states, flight.times)[:-1]
+        reach = 2.0 * norms(flight.states[:-1, 3:]) * np.diff(flight.times)
+        for row in np.flatnonzero(heights < reach):
+            piece = flight.states[row], flight.times[row], flight.times[row + 1]
+            if heights[row] < 0.0 or self.model.coast(*piece).hit:
+                raise SolverError("impact", "the cheapest correction passes through a body")
+
+    def _describe(self, optimum: Optimum, coast: Path, launch_effect: Floats) -> Correction:
+        flight, multiplier = optimum.flight, optimum.multiplier
+        times, vectors = flight.burns
+        delay_costs = -np.vecdot(multiplier @ flight.gain_rates[flight.burn_rows], vectors)
+        last = flight.burn_rows[-1] if len(times) else 0
+        # With fewer than two burns any of many multipliers fits, so none is a derivative.
+        unique = multiplier if len(times) > 1 else np.full(6, np.nan)
+        return Correction(
+            burns=flight.burns,
+            cost=flight.cost,
+            insertion_time=self.target.insertion_time(flight.states[last], flight.times[last]),
+            miss=miss(flight),
+            primer_max=primer_peak(optimum),
+            launch_multiplier=-unique @ flight.to_middle[0] @ launch_effect,
+            delay_multiplier=delay_costs[times == flight.times[0]].sum(),
+            deadline_multiplier=0.0 - delay_costs[times == flight.times[-1]].sum(),
+            target_multiplier=unique @ flight.to_middle[-1],
+            launch_coast=coast,
+            optimum=optimum,
+        )

@@ -1,0 +1,1 @@
+"""Force models, their flow and its transition matrix. Nondimensional throughout."""

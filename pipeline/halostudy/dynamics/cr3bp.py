@@ -1,0 +1,155 @@
+"""The circular restricted three-body problem, compiled by heyoka.
+
+The equations are written once; the variational system and the field's derivatives are derived
+from them. The mass ratio and the radii are runtime parameters, so one compilation serves every
+system.
+"""
+
+import threading
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import heyoka
+import numpy as np
+
+from halostudy.arrays import Floats
+from halostudy.dynamics.model import Field
+from halostudy.dynamics.path import Path
+from halostudy.dynamics.system import BODIES, System
+from halostudy.errors import SolverError
+
+LANES = 16
+"""Arcs flown at once in vector registers."""
+FLOW_TOLERANCE = 1e-14
+MAX_FLOW_STEPS = 500
+MAX_COAST_STEPS = 20_000
+CORIOLIS = np.array([[0.0, 2.0, 0.0], [-2.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
+
+_IDENTITY = np.eye(6).reshape(36, 1)
+
+
+def _equations() -> tuple[list[tuple[Any, Any]], list[Any]]:
+    """The equations of motion, and the squared distances from the two bodies."""
+    x, y, z, vx, vy, vz = heyoka.make_vars("x", "y", "z", "vx", "vy", "vz")
+    mu = heyoka.par[0]
+    x1, x2 = x + mu, x - (1.0 - mu)
+    off_axis = y**2 + z**2
+    squares = [x1**2 + off_axis, x2**2 + off_axis]
+    pull1, pull2 = (1.0 - mu) * squares[0] ** -1.5, mu * squares[1] ** -1.5
+    equations = [
+        (x, vx),
+        (y, vy),
+        (z, vz),
+        (vx, 2.0 * vy + x - pull1 * x1 - pull2 * x2),
+        (vy, -2.0 * vx + y - (pull1 + pull2) * y),
+        (vz, -(pull1 + pull2) * z),
+    ]
+    return equations, squares
+
+
+class _Compiled(threading.local):
+    """Integrators hold state, so each thread builds its own, on first use."""
+
+    @cached_property
+    def coaster(self) -> Any:
+        equations, squares = _equations()
+        surfaces = [
+            heyoka.t_event(square - heyoka.par[1 + index] ** 2)
+            for index, square in enumerate(squares)
+        ]
+        return heyoka.taylor_adaptive(equations, np.zeros(6), t_events=surfaces, compact_mode=True)
+
+    @cached_property
+    def flower(self) -> Any:
+        variational = heyoka.var_ode_sys(_equations()[0], heyoka.var_args.vars)
+        return heyoka.taylor_adaptive_batch(
+            variational, np.zeros((6, LANES)), tol=FLOW_TOLERANCE, compact_mode=True
+        )
+
+    @cached_property
+    def derivatives(self) -> Any:
+        equations, _ = _equations()
+        position = [variable for variable, _ in equations[:3]]
+        first = [heyoka.diff(rate, by) for _, rate in equations[3:] for by in position]
+        second = [heyoka.diff(entry, by) for entry in first for by in position]
+        return heyoka.cfunc(first + second, position)
+
+
+_compiled = _Compiled()
+
+
+@dataclass(frozen=True)
+class Cr3bp:
+    """A `ForceModel` of two point masses. It ignores their eccentricity and all other forces."""
+
+    system: System
+
+    def coast(self, state: Floats, start: float, end: float, *, solid: bool = True) -> Path:
+        """Fly one state to `end` or, if the bodies are `solid`, to the surface of one."""
+        integrator = _compiled.coaster
+        radii = [self.system.radius(body) if solid else 0.0 for body in BODIES]
+        integrator.pars[:] = [self.system.mu, *radii]
+        integrator.state[:] = state
+        integrator.time = start
+        integrator.reset_cooldowns()
+        times, coefficients = [start], []
+        for _ in range(MAX_COAST_STEPS):
+            outcome, _ = integrator.step(end - times[-1], True)
+            times.append(integrator.time)
+            coefficients.append(integrator.tc.copy())
+            if outcome != heyoka.taylor_outcome.success:
+                break
+        if outcome == heyoka.taylor_outcome.time_limit:
+            hit = None
+        elif -len(BODIES) <= int(outcome) < 0:  # Terminal event i is reported as -i - 1.
+            hit = BODIES[-int(outcome) - 1]
+        else:
+            raise _lost()
+        return Path(np.array(times), np.array(coefficients), integrator.state.copy(), hit)
+
+    def flow(self, states: Floats, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
+        integrator = _compiled.flower
+        integrator.pars[:] = self.system.mu
+        count = len(states)
+        lanes = np.arange(count + -count % LANES).clip(max=count - 1)  # Spare lanes repeat.
+        columns = np.empty((42, len(lanes)))
+        columns[:6] = states[lanes].T
+        columns[6:] = _IDENTITY
+        durations = (ends - starts)[lanes]
+        if not (np.isfinite(durations).all() and np.isfinite(states).all()):
+            raise _lost()
+        for first in range(0, len(lanes), LANES):
+            batch = slice(first, first + LANES)
+            integrator.state[:] = columns[:, batch]
+            integrator.set_time(0.0)
+            integrator.propagate_until(durations[batch], max_steps=MAX_FLOW_STEPS)
+            if integrator.propagate_res[0][0] != heyoka.taylor_outcome.time_limit:
+                raise _lost()
+            columns[:, batch] = integrator.state
+        if not np.isfinite(columns).all():
+            raise _lost()
+        rows = np.ascontiguousarray(columns[:, :count].T)
+        return rows[:, :6], rows[:, 6:].reshape(count, 6, 6)
+
+    def field(self, states: Floats, times: Floats) -> Field:
+        positions = np.ascontiguousarray(states[:, :3].T)
+        rows = _compiled.derivatives(positions, pars=np.full((1, len(states)), self.system.mu)).T
+        return Field(rows[:, :9].reshape(-1, 3, 3), rows[:, 9:].reshape(-1, 3, 3, 3), CORIOLIS)
+
+    def clearance(self, states: Floats, times: Floats) -> Floats:
+        system = self.system
+        heights: Floats = np.minimum(
+            *(system.distance(body, states) - system.radius(body) for body in BODIES)
+        )
+        return heights
+
+    def rate(self, state: Floats) -> Floats:
+        """The time derivative of a state."""
+        return self.coast(state, 0.0, 0.0, solid=False).coefficients[0, :, 1]
+
+
+def _lost() -> SolverError:
+    return SolverError(
+        "integration_failed", "the integration ran out of steps or fell into a body's centre"
+    )

@@ -1,0 +1,33 @@
+"""Digests that tell when stored work is out of date."""
+
+import hashlib
+import re
+from functools import cache
+from pathlib import Path
+
+PACKAGE = Path(__file__).parent
+_IMPORT = re.compile(r"^\s*from (halostudy[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def digest(*parts: str | bytes) -> str:
+    hasher = hashlib.sha256()
+    for part in parts:
+        hasher.update(hashlib.sha256(part.encode() if isinstance(part, str) else part).digest())
+    return hasher.hexdigest()[:16]
+
+
+@cache
+def code_digest(module: str) -> str:
+    """Of a module, all of the package that it imports, and the templates beside any of those.
+
+    The source is read, not imported, so that the workflow can plan without loading the solvers.
+    """
+    files: set[Path] = set()
+    waiting = [module]
+    while waiting:
+        file = PACKAGE.parent / f"{waiting.pop().replace('.', '/')}.py"
+        if file.is_file() and file not in files:
+            files.update([file, *file.parent.glob("templates/*.*")])
+            for home, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
+                waiting += [home, *(f"{home}.{name}" for name in re.findall(r"\w+", names))]
+    return digest(*(file.read_bytes() for file in sorted(files)))

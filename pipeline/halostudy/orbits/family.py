@@ -1,0 +1,158 @@
+"""Families of halo and planar Lyapunov orbits, by pseudo-arclength continuation."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Literal, TypeAlias
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from halostudy.dynamics.cr3bp import Cr3bp
+from halostudy.dynamics.model import transition
+from halostudy.dynamics.system import Point, outward
+from halostudy.errors import SolverError
+from halostudy.orbits.periodic import PeriodicOrbit
+from halostudy.orbits.richardson import halo_guess, lyapunov_guess
+from halostudy.orbits.shooting import VZ, Member, X, Z, correct
+
+FamilyName: TypeAlias = Literal["halo", "lyapunov"]
+Measure: TypeAlias = Callable[[PeriodicOrbit], float]
+
+MAX_STEPS = 400
+# Lengths in units of the libration point's distance from the secondary:
+FIRST_AMPLITUDE = 1e-6
+FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.01, 0.08, 1e-6
+LARGEST_TURN_RAD = 0.15
+LARGEST_PERIOD_CHANGE = 0.04
+CLOSEST_TO_CENTRE = 2e-4
+"""Where a family ends if the body has no surface to end it sooner."""
+
+
+@dataclass(frozen=True)
+class Family:
+    """Members in order from the smallest, as far as they stay above the bodies' surfaces."""
+
+    members: list[Member]
+    end: str
+    """Why the family was followed no further."""
+
+    def search(self, measure: Measure, value: float) -> tuple[list[PeriodicOrbit], float, float]:
+        """Every orbit whose measure has this value, in order, and the measure's whole range."""
+        members = self._with_folds(measure)
+        values = np.array([measure(member.orbit) for member in members])
+        found = [
+            _zero_between(before, after, lambda orbit: measure(orbit) - value).orbit
+            for (before, after), (low, high) in zip(
+                pairwise(members), pairwise(values - value), strict=True
+            )
+            if low * high < 0.0 or high == 0.0
+        ]
+        return found, float(values.min()), float(values.max())
+
+    def _with_folds(self, measure: Measure) -> list[Member]:
+        """The members, with the measure monotonic between neighbours."""
+        members = list(self.members)
+        rises = np.diff([measure(member.orbit) for member in members])
+        for index in np.flatnonzero(rises[:-1] * rises[1:] < 0.0):
+            before, after, sign = members[index], members[index + 2], np.sign(rises[index])
+            fold = minimize_scalar(
+                lambda share, a, b, sign: -sign * measure(_between(a, b, share).orbit),
+                bounds=(0.0, 1.0),
+                args=(before, after, sign),
+                options={"xatol": 1e-5, "maxiter": 40},
+            )
+            members[index + 1] = _between(before, after, fold.x)
+        return members
+
+
+def follow_family(model: Cr3bp, point: Point, name: FamilyName) -> Family:
+    """From the libration point (Lyapunov) or from the planar bifurcation (halo, with z > 0)."""
+    scale = model.system.libration_distance(point)
+
+    def room(orbit: PeriodicOrbit) -> float:
+        nearest = min(orbit.nearest("primary"), orbit.nearest("secondary"))
+        return min(orbit.clearance, nearest - CLOSEST_TO_CENTRE * scale)
+
+    members = [_first_halo(model, point) if name == "halo" else _first_lyapunov(model, point)]
+    if room(members[0].orbit) <= 0.0:
+        raise SolverError("impact", "even the family's first orbit passes through a body")
+    for member in _continue(members[0], scale):
+        if room(member.orbit) <= 0.0:
+            last = _zero_between(members[-1], member, room)
+            return Family([*members, last], "it reaches a body")
+        if member.orbit.state[Z] < 0.0:
+            return Family(members, "it returns to the plane")
+        members.append(member)
+    return Family(members, "the continuation reached its limit of steps")
+
+
+def _continue(member: Member, scale: float) -> Iterator[Member]:
+    """The members after this one, in steps that shorten where the family bends."""
+    step = FIRST_STEP * scale
+    for _ in range(MAX_STEPS):
+        orbit = member.orbit
+        guess = orbit.state + step * member.tangent
+        try:
+            after = correct(orbit.model, guess, orbit.period, member.tangent, step / 2)
+            strain = max(
+                np.arccos(min(1.0, after.tangent @ member.tangent)) / LARGEST_TURN_RAD,
+                abs(after.orbit.period / orbit.period - 1.0) / LARGEST_PERIOD_CHANGE,
+            )
+        except SolverError:
+            strain = np.inf
+        if strain <= 1.0:
+            member = after
+            yield member
+        step = min(step * np.clip(0.7 / max(strain, 1e-9), 0.4, 1.5), LONGEST_STEP * scale)
+        if step < SHORTEST_STEP * scale:
+            return
+
+
+def _first_lyapunov(model: Cr3bp, point: Point) -> Member:
+    scale = model.system.libration_distance(point)
+    guess, period = lyapunov_guess(model.system, point, 10 * FIRST_AMPLITUDE)
+    return correct(model, guess, period, outward(point) * np.eye(6)[X], scale)
+
+
+def _first_halo(model: Cr3bp, point: Point) -> Member:
+    """A halo so flat that it is, for every purpose, the planar bifurcation."""
+    scale = model.system.libration_distance(point)
+    guess, period = halo_guess(model.system, point, FIRST_AMPLITUDE)
+    try:
+        return correct(model, guess, period, np.eye(6)[Z], 0.15 * scale)
+    except SolverError:  # The series is too rough for primaries of like mass.
+        planar = _planar_bifurcation(model, point)
+        guess = planar.state + FIRST_AMPLITUDE * scale * np.eye(6)[Z]
+        return correct(model, guess, planar.period, np.eye(6)[Z], scale)
+
+
+def _planar_bifurcation(model: Cr3bp, point: Point) -> PeriodicOrbit:
+    """The first Lyapunov orbit on which a small lift out of the plane comes back level."""
+
+    def tilt(orbit: PeriodicOrbit) -> float:
+        return float(transition(model, orbit.half)[VZ, Z])
+
+    before = _first_lyapunov(model, point)
+    for after in _continue(before, model.system.libration_distance(point)):
+        if tilt(before.orbit) * tilt(after.orbit) <= 0.0:
+            return _zero_between(before, after, tilt).orbit
+        before = after
+    raise SolverError("not_converged", "no halo family branches from the planar orbits")
+
+
+def _between(before: Member, after: Member, share: float) -> Member:
+    """The member that share of the way along the chord."""
+    if share in (0.0, 1.0):
+        return after if share else before
+    first, chord = before.orbit, after.orbit.state - before.orbit.state
+    length = float(np.linalg.norm(chord))
+    bow = (1 - share) * (length * before.tangent - chord) - share * (length * after.tangent - chord)
+    guess = first.state + share * chord + share * (1 - share) * bow
+    period = first.period + share * (after.orbit.period - first.period)
+    return correct(first.model, guess, period, chord / length, length)
+
+
+def _zero_between(before: Member, after: Member, function: Measure) -> Member:
+    share = brentq(lambda s: function(_between(before, after, s).orbit), 0.0, 1.0, xtol=1e-13)
+    return _between(before, after, share)

@@ -1,0 +1,93 @@
+"""The stages, what each depends on, and which of them a study turns on."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from halostudy.fingerprint import code_digest, digest
+from halostudy.study.schema import Study
+
+
+@dataclass(frozen=True)
+class Stage:
+    name: str
+    inputs: tuple[str, ...]
+    """The stages whose stores it reads."""
+    keys: tuple[str, ...]
+    """The parts of the study file that it reads, beside those of its inputs."""
+    fans_out: bool = False
+
+    @property
+    def module(self) -> str:
+        return "halostudy.report.page" if self.name == "report" else f"halostudy.stages.{self.name}"
+
+
+_SOLVER = ("manifold.offset_km", "sweep.method", "sweep.min_maneuver_m_s")
+_GRID = ("sweep.max_maneuvers", "sweep.tcm1_min_days")
+_SWEEP = ("sweep.techniques", "sweep.launch_error_m_s", "sweep.latest_maneuver_days")
+_STAGES = [
+    Stage("halo", (), ("system", "halo")),
+    Stage("manifold", ("halo",), ("manifold",), fans_out=True),
+    Stage("nominal", ("halo",), ("nominal",)),
+    Stage("sweep", ("halo", "nominal"), (*_SOLVER, *_GRID, *_SWEEP), fans_out=True),
+    Stage("moi_map", ("halo", "nominal"), (*_SOLVER, *_GRID, "sweep.moi_map"), fans_out=True),
+    Stage("sensitivity", ("halo", "nominal", "sweep"), ("sensitivity",), fans_out=True),
+]
+
+
+class Plan:
+    """One study's stages, with the paths and fingerprints of their results."""
+
+    def __init__(self, study: Study) -> None:
+        self.study = study
+        wanted = {
+            "nominal": study.nominal,
+            "sweep": study.sweep,
+            "moi_map": study.sweep and "MOI" in study.sweep.techniques,
+            "sensitivity": study.sweep,
+        }
+        self.stages = {stage.name: stage for stage in _STAGES if wanted.get(stage.name, True)}
+        budget = ("sweep.budget_m_s",) if study.sweep else ()
+        self.stages["report"] = Stage("report", tuple(self.stages), ("name", "published", *budget))
+        self._values = study.model_dump(mode="json")
+
+    def output(self, name: str) -> Path:
+        return self.study.folder / (name if name == "report" else f"{name}.zarr")
+
+    def settings(self, name: str) -> dict[str, Any]:
+        """Every setting that went into a stage's result, laid out as in the study file."""
+        settings: dict[str, Any] = {}
+        for key in self._keys(name):
+            section, _, within = key.partition(".")
+            if within:
+                settings.setdefault(section, {})[within] = self._values[section][within]
+            else:
+                settings[section] = self._values[section]
+        return settings
+
+    def _keys(self, name: str) -> list[str]:
+        stage = self.stages[name]
+        return [*(key for source in stage.inputs for key in self._keys(source)), *stage.keys]
+
+    def fingerprint(self, name: str) -> str:
+        """Changes with the stage's settings, its code, or those of any stage before it."""
+        stage = self.stages[name]
+        return digest(
+            json.dumps(self.settings(name)),
+            code_digest(stage.module),
+            code_digest("halostudy.store.datasets"),
+            *map(self.fingerprint, stage.inputs),
+        )
+
+    @property
+    def work_folder(self) -> Path:
+        """For what only the workflow reads. Deleting it loses nothing but time."""
+        return self.study.folder / ".work"
+
+    def stamp(self, name: str) -> Path:
+        """A file that exists only while the stage's result is up to date.
+
+        It lies beside the results, so that they stay honest when moved or shared.
+        """
+        return self.work_folder / f"{name}.{self.fingerprint(name)}.done"

@@ -1,0 +1,1 @@
+"""Datasets in; one offline page, with its figures and tables, out."""

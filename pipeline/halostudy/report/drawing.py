@@ -1,0 +1,62 @@
+"""The look that every figure shares."""
+
+import io
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.figure import Figure
+
+from halostudy.report.blocks import Picture
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
+INK, GREY = "#1c2430", "#8a93a0"
+COLOURS = [BLUE, RED, GREEN, PURPLE, ORANGE, SKY, INK, GREY]
+WIDTH_INCHES = 10.0
+
+mpl.rcParams.update(
+    {
+        "font.size": 10,
+        "axes.titlesize": 10.5,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "axes.axisbelow": True,
+        "axes.formatter.useoffset": False,
+        "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+        "grid.color": "#e6e9ee",
+        "legend.frameon": False,
+        "text.parse_math": False,
+    }
+)
+
+
+def panels(rows: int, columns: int, height_inches: float, **options: Any) -> tuple[Figure, Any]:
+    """A figure and the flat array of its axes."""
+    figure = Figure(figsize=(WIDTH_INCHES, height_inches), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
+
+
+def legend_below(figure: Figure, columns: int = 4) -> None:
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    if entries:
+        figure.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns)
+
+
+def picture(figure: Figure, name: str, caption: str) -> Picture:
+    image = io.BytesIO()
+    figure.savefig(
+        image, format="png", dpi=130, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
+    )
+    return Picture(name, caption, image.getvalue())
+
+
+def spread(values: Sequence[Any] | np.ndarray, most: int) -> list[Any]:
+    """At most so many of the values, evenly chosen, with the first and the last."""
+    indices = np.unique(np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int))
+    return [values[index] for index in indices]

@@ -1,0 +1,89 @@
+"""Putting the sections together, and writing the page with its figures and tables."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from importlib.resources import files
+from pathlib import Path
+
+import jinja2
+import xarray as xr
+
+from halostudy import __version__
+from halostudy.report import answer, costs, geometry, optimality
+from halostudy.report.blocks import Picture, Section, Tile, number
+from halostudy.report.published import published_section
+from halostudy.store.files import replacing
+from halostudy.study.schema import Study
+
+
+@dataclass(frozen=True)
+class Report:
+    name: str
+    subtitle: str
+    sections: list[Section]
+
+    @property
+    def tiles(self) -> list[Tile]:
+        return [tile for section in self.sections for tile in section.tiles]
+
+    def write(self, folder: Path) -> None:
+        """index.html, figures/, tables/, and summary.txt with the run's last lines."""
+        environment = jinja2.Environment(
+            loader=jinja2.PackageLoader("halostudy.report"),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+        )
+        plotly = (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
+        page = environment.get_template("page.html").render(
+            report=self, plotly=plotly, version=__version__
+        )
+        summary = "".join(f"{tile.label}: {tile.value} ({tile.detail}).\n" for tile in self.tiles)
+        contents = {"index.html": page.encode(), "summary.txt": summary.encode()}
+        for section in self.sections:
+            pictures = [block for block in section.blocks if isinstance(block, Picture)]
+            contents |= {f"figures/{each.name}.png": each.png for each in pictures}
+            contents |= {f"tables/{name}.csv": text.encode() for name, text in section.sheets.items()}
+        with replacing(folder) as draft:
+            for name, content in contents.items():
+                (draft / name).parent.mkdir(parents=True, exist_ok=True)
+                (draft / name).write_bytes(content)
+
+
+def build(study: Study, **stores: xr.Dataset) -> Report:
+    halo = stores["halo"]
+    subtitle = f"A {geometry.orbit_name(halo)}, with a mass ratio of {halo.attrs['mu']:.6g}"
+    return Report(study.name, subtitle, list(_sections(study, stores)))
+
+
+def _sections(study: Study, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
+    halo, sweep = stores["halo"], stores.get("sweep")
+    if sweep is not None and study.sweep:
+        yield answer.answer_section(sweep, study.sweep.budget_m_s, study.sweep.min_maneuver_m_s)
+    else:
+        yield Section("", [], _orbit_tiles(stores))
+    yield geometry.orbit_section(halo, stores["manifold"])
+    if "nominal" in stores:
+        yield geometry.transfer_section(halo, stores["nominal"], sweep)
+    if sweep is not None and study.sweep:
+        yield costs.cost_section(sweep, study.sweep.budget_m_s)
+        yield optimality.sensitivity_section(sweep, stores["sensitivity"])
+        if sweep.sizes["example"]:
+            yield optimality.primer_section(sweep)
+        if sweep.sizes["technique"] == 2:
+            yield costs.technique_section(sweep)
+        if "moi_map" in stores:
+            yield costs.map_section(stores["moi_map"])
+        if study.published:
+            yield published_section(sweep, study.published)
+
+
+def _orbit_tiles(stores: dict[str, xr.Dataset]) -> list[Tile]:
+    """What a study with no sweep leads with."""
+    halo = stores["halo"]
+    size = f"Az {number(halo.az.item(), 0)} km, Ay {number(halo.ay.item(), 0)} km"
+    tiles = [Tile("Period", f"{number(halo.period_days.item(), 2)} days", size)]
+    if "nominal" in stores:
+        nominal = stores["nominal"]
+        cost = f"{number(nominal.insertion_cost.item(), 2)} m/s"
+        tiles.append(Tile("Insertion", cost, f"on day {number(nominal.insertion_time.item())}"))
+    return tiles

@@ -1,0 +1,102 @@
+"""Trajectories in three projections and in 3D, around the secondary."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.ticker import MaxNLocator
+
+from halostudy.arrays import Floats
+from halostudy.report.blocks import Picture, Scene
+from halostudy.report.drawing import GREY, INK, legend_below, panels, picture
+
+KM_PER_UNIT = 1000.0
+UNIT = "1000 km"
+
+
+@dataclass(frozen=True)
+class Curve:
+    label: str
+    points: Floats
+    """In `UNIT` from the secondary, (..., n, 3); each leading index is a line of its own."""
+    colour: str
+    width: float = 1.4
+    marker: str | None = None
+    """Draw only the points, with this matplotlib marker."""
+
+    @property
+    def joined(self) -> Floats:
+        lines = self.points.reshape(-1, *self.points.shape[-2:])
+        return np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 3)
+
+
+def positions(halo: xr.Dataset, states: Any) -> Floats:
+    """From nondimensional barycentric states to the points of a `Curve`."""
+    from_secondary = np.asarray(states)[..., :3] - [1.0 - halo.attrs["mu"], 0.0, 0.0]
+    points: Floats = from_secondary * halo.attrs["length_km"] / KM_PER_UNIT
+    return points
+
+
+def landmarks(halo: xr.Dataset, curves: Sequence[Curve]) -> list[Curve]:
+    """The orbit, its libration point, and the bodies that are in view of the curves."""
+    primary = positions(halo, [[-halo.attrs["mu"], 0.0, 0.0]])
+    marks = [
+        Curve("Orbit", positions(halo, halo.state), INK, 1.8),
+        Curve(halo.attrs["point"], positions(halo, [[halo.libration_x, 0, 0]]), INK, marker="+"),
+        Curve("Secondary", np.zeros((1, 3)), GREY, marker="o"),
+    ]
+    if any((curve.points[..., 0] < 0.8 * primary[0, 0]).any() for curve in curves):
+        marks.append(Curve("Primary", primary, INK, marker="o"))
+    return marks
+
+
+def projections(name: str, caption: str, curves: Sequence[Curve]) -> Picture:
+    """All three to one scale."""
+    everything = np.vstack([curve.joined for curve in curves])
+    low, high = np.nanmin(everything, axis=0), np.nanmax(everything, axis=0)
+    spans = 1.1 * np.maximum(high - low, 0.45 * (high - low).max())
+    planes = [(0, 1), (0, 2), (1, 2)]
+    widths = [spans[across] for across, _ in planes]
+    tallest = spans[1:].max()
+    height_inches = min(7.7 * tallest / sum(widths), 5.0) + 1.3
+    figure, axes = panels(1, 3, height_inches, width_ratios=widths)
+    middle = (low + high) / 2
+    for panel, (across, up) in zip(axes, planes, strict=True):
+        for curve in curves:
+            style = {"marker": curve.marker, "ls": ""} if curve.marker else {"lw": curve.width}
+            panel.plot(*curve.joined[:, [across, up]].T, color=curve.colour, label=curve.label, **style)
+        panel.set(
+            xlim=middle[across] + spans[across] * np.array([-0.5, 0.5]),
+            ylim=middle[up] + tallest * np.array([-0.5, 0.5]),
+            xlabel=f"{'xyz'[across]} ({UNIT})",
+            ylabel=f"{'xyz'[up]} ({UNIT})",
+            aspect="equal",
+        )
+        panel.xaxis.set_major_locator(MaxNLocator(max(2, round(11 * spans[across] / sum(widths)))))
+    legend_below(figure, 4)
+    return picture(figure, name, caption)
+
+
+def scene(caption: str, curves: Sequence[Curve]) -> Scene:
+    traces = []
+    for curve in curves:
+        rounded = np.where(np.isnan(curve.joined), None, curve.joined.round(3))  # type: ignore[call-overload]
+        traces.append(
+            {
+                "type": "scatter3d",
+                "name": curve.label,
+                "mode": "markers" if curve.marker else "lines",
+                "line": {"color": curve.colour, "width": 2.2 * curve.width},
+                "marker": {"color": curve.colour, "size": 2.5 if curve.marker == "+" else 4},
+                **dict(zip("xyz", rounded.T.tolist(), strict=True)),
+            }
+        )
+    axes = {f"{axis}axis": {"title": {"text": f"{axis} ({UNIT})"}, "nticks": 5} for axis in "xyz"}
+    layout = {
+        "scene": {**axes, "aspectmode": "data", "camera": {"eye": {"x": 1.1, "y": -2.0, "z": 1.0}}},
+        "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
+        "legend": {"orientation": "h", "y": 0},
+    }
+    return Scene(caption, traces, layout)

@@ -1,0 +1,1 @@
+"""One module a stage: settings and earlier datasets in, one dataset out."""

@@ -1,0 +1,92 @@
+"""One cell of a sweep, in the analyst's units."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+from halostudy.arrays import norms
+from halostudy.corrections.methods import MOST_BURNS, MethodName
+from halostudy.corrections.solver import Correction, Corrector
+from halostudy.corrections.targets import ManifoldTarget, StateTarget, Target
+from halostudy.stages.mission import NominalSpec
+
+Cell: TypeAlias = tuple[str, int, float, float]
+"""Technique, most maneuvers, launch error in m/s and delay in days."""
+
+
+@dataclass(frozen=True)
+class SolverSpec:
+    """All that settles a correction but its target and its cell."""
+
+    nominal: NominalSpec
+    method: MethodName
+    min_maneuver_m_s: float
+    offset_km: float
+    tolerance_km: float
+
+    def corrector(self, target: Target) -> Corrector:
+        nominal, system = self.nominal.build(), self.nominal.orbit.system
+        return Corrector(
+            model=nominal.orbit.model,
+            nominal=nominal,
+            target=target,
+            method=self.method,
+            least_size=self.min_maneuver_m_s / system.speed_m_s,
+            tolerance=self.tolerance_km / system.length_km,
+        )
+
+
+@dataclass(frozen=True)
+class CellJob:
+    solver: SolverSpec
+    latest_days: float
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        scalars = [
+            *("cost", "n_maneuvers", "insertion_time", "primer_max", "miss"),
+            *("multiplier_launch_error", "multiplier_tcm1_min", "multiplier_latest_maneuver"),
+        ]
+        return dict.fromkeys(scalars, ()) | {
+            "maneuver_time": (MOST_BURNS,),
+            "delta_v": (MOST_BURNS, 3),
+            "multiplier_rendezvous": (6,),
+        }
+
+    @lru_cache(maxsize=8)  # noqa: B019 - the cache is small, and keyed by value on purpose.
+    def _corrector(self, technique: str) -> Corrector:
+        nominal, system = self.solver.nominal.build(), self.solver.nominal.orbit.system
+        latest = self.latest_days / system.time_days
+        return self.solver.corrector(
+            StateTarget(nominal.halo_at(latest), latest)
+            if technique == "HOI"
+            else ManifoldTarget(nominal, latest, self.solver.offset_km / system.length_km)
+        )
+
+    def correct(self, cell: Cell) -> Correction:
+        technique, most, error_m_s, delay_days = cell
+        system = self.solver.nominal.orbit.system
+        return self._corrector(technique).correct(
+            error_m_s / system.speed_m_s, delay_days / system.time_days, most
+        )
+
+    def solve(self, case: Cell) -> dict[str, Any]:
+        found, system = self.correct(case), self.solver.nominal.orbit.system
+        speed, day = system.speed_m_s, system.time_days
+        # Clipping keeps a time that is on its bound exactly there, through the change of units.
+        days = (found.burns.times * day).clip(case[3], self.latest_days)
+        return {
+            "cost": found.cost * speed,
+            "n_maneuvers": len(days),
+            "maneuver_time": days,
+            "delta_v": found.burns.vectors * speed,
+            "insertion_time": days[-1]
+            if len(days) and found.insertion_time == found.burns.times[-1]
+            else found.insertion_time * day,
+            "primer_max": found.primer_max,
+            "miss": norms(found.miss[:3]) * system.length_km,
+            "multiplier_launch_error": found.launch_multiplier,
+            "multiplier_tcm1_min": found.delay_multiplier * speed / day,
+            "multiplier_latest_maneuver": found.deadline_multiplier * speed / day,
+            "multiplier_rendezvous": found.target_multiplier,
+        }

@@ -1,0 +1,60 @@
+"""Units, names and frames for the variables of every dataset."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from halostudy.compute.jobs import Case, Columns
+
+ROTATING = "barycentric rotating: x from the primary to the secondary, z along their orbit's pole"
+DAY = "day"
+"""Not "days", which some versions of xarray read as a timedelta."""
+
+
+class Quantity(NamedTuple):
+    units: str
+    long_name: str
+    dims: tuple[str, ...] = ()
+    """Those of one case."""
+    frame: str | None = None
+
+    def of(self, values: Any, *outer: str) -> xr.Variable:
+        """A variable on the `outer` dimensions followed by its own."""
+        attrs = {"units": self.units, "long_name": self.long_name}
+        framed = {**attrs, "frame": self.frame} if self.frame else attrs
+        return xr.Variable((*outer, *self.dims), np.asarray(values), framed)
+
+
+def state(long_name: str, *dims: str) -> Quantity:
+    return Quantity("1", f"{long_name} (nondimensional)", (*dims, "component"), ROTATING)
+
+
+def axis(name: str, values: Any, units: str, long_name: str) -> dict[str, xr.Variable]:
+    return {name: Quantity(units, long_name).of(values, name)}
+
+
+COMPONENT = axis("component", ["x", "y", "z", "vx", "vy", "vz"], "1", "state component")
+AXIS = axis("axis", ["x", "y", "z"], "1", "axis of the rotating frame")
+OUTCOME = {
+    "status": Quantity("1", "converged, or a word for what went wrong"),
+    "reason": Quantity("1", "what went wrong; empty if nothing did"),
+}
+
+
+def grid_cases(axes: Mapping[str, xr.Variable]) -> list[Case]:
+    return list(itertools.product(*(values.values.tolist() for values in axes.values())))
+
+
+def grid_dataset(
+    axes: Mapping[str, xr.Variable], columns: Columns, quantities: Mapping[str, Quantity]
+) -> xr.Dataset:
+    """The results of `grid_cases(axes)`, with each case's status and reason."""
+    shape = tuple(values.size for values in axes.values())
+    variables = {
+        name: quantity.of(columns[name].reshape(shape + columns[name].shape[1:]), *axes)
+        for name, quantity in {**quantities, **OUTCOME}.items()
+    }
+    return xr.Dataset(variables, coords=axes)

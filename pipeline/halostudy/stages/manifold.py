@@ -1,0 +1,109 @@
+"""The orbit's stable and unstable manifolds, on both sides."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from halostudy.compute.fanout import Pool
+from halostudy.errors import StudyError
+from halostudy.orbits.manifold import branch, first_periapsis, seeds
+from halostudy.orbits.periodic import Kind, PeriodicOrbit
+from halostudy.stages.labels import COMPONENT, DAY, Quantity, axis, grid_cases, grid_dataset, state
+from halostudy.stages.mission import OrbitSpec, stored_system, system_attrs
+from halostudy.study.schema import Study
+
+SAMPLES = 400
+SIDES = {"toward": 1.0, "away": -1.0}
+DEFAULT_OFFSET_KM = 200.0
+LONGEST_DEFAULT_PERIODS = 12.0
+
+QUANTITIES = {
+    "state": state("state on the manifold; NaN after an impact", "time"),
+    "impact": Quantity("1", "whether the trajectory ends on a body's surface"),
+    "impact_time": Quantity(DAY, "time from the seed to the impact"),
+    "periapsis_time": Quantity(DAY, "time from the seed to the first periapsis"),
+    "periapsis_radius": Quantity("km", "distance from the secondary at the first periapsis"),
+    "periapsis_state": state("state at the first periapsis"),
+}
+
+
+def libration_distance_km(halo: xr.Dataset) -> float:
+    system = stored_system(halo)
+    return system.libration_distance(halo.attrs["point"]) * system.length_km
+
+
+def offset_km(study: Study, halo: xr.Dataset) -> float:
+    """How far from the orbit its manifolds begin."""
+    scale_km, given = libration_distance_km(halo), study.manifold.offset_km
+    if given and not 1e-8 * scale_km <= given <= 0.05 * scale_km:
+        raise StudyError(
+            f"manifold.offset_km = {given:g}: a seed there would not be on the manifold. "
+            f"Give {1e-8 * scale_km:.2g} to {0.05 * scale_km:.0f}."
+        )
+    return given or min(DEFAULT_OFFSET_KM, 1e-3 * scale_km)
+
+
+def side_axis() -> dict[str, xr.Variable]:
+    return axis("side", list(SIDES), "1", "half of the manifold: toward the secondary, or away")
+
+
+@dataclass(frozen=True)
+class ManifoldJob:
+    orbit: OrbitSpec
+    offset_km: float
+    duration_days: float
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return dict.fromkeys(QUANTITIES, ()) | {"state": (SAMPLES, 6), "periapsis_state": (6,)}
+
+    def solve(self, case: tuple[Kind, str, float]) -> dict[str, Any]:
+        kind, side, phase = case
+        orbit, system = self.orbit.build(), self.orbit.system
+        offset = SIDES[side] * self.offset_km / system.length_km
+        (seed,) = seeds(orbit, kind, np.array([phase * orbit.period]), offset)
+        path = branch(orbit, kind, seed, self.duration_days / system.time_days)
+        times = np.linspace(0.0, self.duration_days / system.time_days, SAMPLES)
+        results = {
+            "state": path.at(np.copysign(times[times <= abs(path.end_time)], path.end_time)),
+            "impact": path.hit is not None,
+            "impact_time": abs(path.end_time) * system.time_days if path.hit else np.nan,
+        }
+        # The orbit has periapses of its own, which the manifold follows at first.
+        low = first_periapsis(system, "secondary", path, orbit.nearest("secondary") / 2)
+        if np.isfinite(low):
+            results["periapsis_time"] = abs(low) * system.time_days
+            results["periapsis_state"] = path.at(low)
+            results["periapsis_radius"] = (
+                system.distance("secondary", path.at(low)) * system.length_km
+            )
+        return results
+
+
+def build(study: Study, halo: xr.Dataset, pool: Pool) -> xr.Dataset:
+    spec, offset = OrbitSpec.stored(halo), offset_km(study, halo)
+    periods = _periods_to_leave(spec.build(), libration_distance_km(halo) / offset)
+    job = ManifoldJob(spec, offset, study.manifold.duration_days or periods * float(halo.period_days))
+    phases = np.arange(study.manifold.phases) / study.manifold.phases
+    axes = {
+        **axis("kind", ["stable", "unstable"], "1", "manifold"),
+        **side_axis(),
+        **axis("phase", phases, "1", "the seed's time on the orbit, as a share of the period"),
+    }
+    columns = pool.fan_out(job, grid_cases(axes), "manifold")
+    columns["impact"] = columns["impact"] == 1.0
+    times = np.linspace(0.0, job.duration_days, SAMPLES)
+    dataset = grid_dataset(axes, columns, QUANTITIES).assign_coords(
+        axis("time", times, DAY, "time from the seed: backwards on the stable manifold") | COMPONENT
+    )
+    dataset["offset"] = Quantity("km", "distance of the seeds from the orbit").of(offset)
+    return dataset.assign_attrs(system_attrs(spec.system))
+
+
+def _periods_to_leave(orbit: PeriodicOrbit, growth: float) -> float:
+    if not orbit.has_manifolds:
+        return 1.0
+    to_grow = np.log(growth) / np.log(abs(orbit.unstable_multiplier))
+    return float(min(to_grow + 0.3, LONGEST_DEFAULT_PERIODS))

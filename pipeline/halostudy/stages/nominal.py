@@ -1,0 +1,74 @@
+"""The planned transfer, the halo's clock and the insertion cost."""
+
+import numpy as np
+import xarray as xr
+
+from halostudy.arrays import norms
+from halostudy.corrections.nominal import Nominal, nominal_from_launch
+from halostudy.dynamics.system import BODIES
+from halostudy.errors import SolverError, StudyError
+from halostudy.orbits.periodic import PeriodicOrbit
+from halostudy.stages.labels import AXIS, COMPONENT, DAY, ROTATING, Quantity, axis, state
+from halostudy.stages.mission import OrbitSpec, system_attrs
+from halostudy.study.schema import NominalSection, Study
+
+SAMPLES = 600
+LARGEST_MISS = 0.5
+"""As a share of the orbit's largest |y|. A nominal that stays further off is not a transfer."""
+
+
+def build(study: Study, halo: xr.Dataset) -> xr.Dataset:
+    assert study.nominal
+    return _describe(_from_state(study.nominal, OrbitSpec.stored(halo).build()))
+
+
+def _from_state(section: NominalSection, orbit: PeriodicOrbit) -> Nominal:
+    system = orbit.model.system
+    launch = np.append(
+        np.divide(section.position_km, system.length_km),
+        np.divide(section.velocity_km_s, system.speed_km_s),
+    )
+    insertion = section.insertion_days and section.insertion_days / system.time_days
+    given = f"nominal.position_km = {list(section.position_km)}, with velocity_km_s"
+    remedy = "Check the state, its frame (barycentric, rotating) and nominal.insertion_days."
+    try:
+        nominal = nominal_from_launch(orbit, launch, insertion)
+        miss = norms(nominal.gap[:3])
+    except SolverError as error:
+        raise StudyError(f"{given}: {error}. {remedy}") from error
+    if miss > LARGEST_MISS * orbit.ay:
+        raise StudyError(
+            f"{given}: on day {nominal.insertion_time * system.time_days:.1f} the nominal is still "
+            f"{miss * system.length_km:,.0f} km from the halo. {remedy}"
+        )
+    return nominal
+
+
+def _describe(nominal: Nominal) -> xr.Dataset:
+    system = nominal.orbit.model.system
+    # The integrator's own steps crowd where the path bends.
+    steps = nominal.path.times
+    times = np.interp(np.linspace(0, len(steps) - 1, SAMPLES), np.arange(len(steps)), steps)
+    altitude = min(system.distance(b, nominal.launch_state) - system.radius(b) for b in BODIES)
+    impulse = nominal.gap[3:] * system.speed_m_s
+    variables = {
+        "state": state("state on the transfer", "time").of(nominal.path.at(times)),
+        "launch_state": state("state just after injection").of(nominal.launch_state),
+        "launch_altitude": Quantity("km", "height of injection").of(altitude * system.length_km),
+        "insertion_time": Quantity(DAY, "time from launch to insertion").of(
+            nominal.insertion_time * system.time_days
+        ),
+        "insertion_cost": Quantity("m/s", "size of the insertion impulse").of(norms(impulse)),
+        "insertion_delta_v": Quantity("m/s", "insertion impulse", ("axis",), ROTATING).of(impulse),
+        "insertion_miss": Quantity("km", "distance from the halo at insertion").of(
+            norms(nominal.gap[:3]) * system.length_km
+        ),
+        "halo_time_at_launch": Quantity(DAY, "the halo's clock: its own time at launch").of(
+            nominal.launch_phase * system.time_days
+        ),
+        "halo_state_at_insertion": state("the halo's state at insertion").of(
+            nominal.halo_at(nominal.insertion_time)
+        ),
+    }
+    coords = axis("time", times * system.time_days, DAY, "time from launch") | COMPONENT | AXIS
+    return xr.Dataset(variables, coords, system_attrs(system))

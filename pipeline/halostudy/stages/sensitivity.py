@@ -1,0 +1,97 @@
+"""Slopes of the cost from the Lagrange multipliers, checked by finite differences."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from halostudy.compute.fanout import Pool
+from halostudy.errors import CONVERGED, SolverError
+from halostudy.stages.cells import Cell, CellJob
+from halostudy.stages.labels import Quantity, grid_cases, grid_dataset
+from halostudy.stages.sweep import CELL_DIMS, cell_job
+from halostudy.study.schema import Study
+
+ERROR_STEP_M_S = 0.01
+DELAY_STEP = 1e-3
+"""As a share of the delay."""
+
+_PER_ERROR, _PER_DELAY = "(m/s)/(m/s)", "(m/s)/day"
+QUANTITIES = {
+    "dcost_dlaunch_error": Quantity(_PER_ERROR, "slope of cost by launch error; NaN at a kink"),
+    "dcost_dlaunch_error_left": Quantity(_PER_ERROR, "slope toward lower launch errors"),
+    "dcost_dlaunch_error_right": Quantity(_PER_ERROR, "slope toward higher launch errors"),
+    "dcost_dtcm1_min": Quantity(_PER_DELAY, "slope of cost by the first correction's delay"),
+    "kink": Quantity("1", "whether the slopes to the left and right differ"),
+    "dcost_dlaunch_error_fd": Quantity(_PER_ERROR, "by central differences; NaN if unchecked"),
+    "dcost_dlaunch_error_left_fd": Quantity(_PER_ERROR, "by a backward difference"),
+    "dcost_dlaunch_error_right_fd": Quantity(_PER_ERROR, "by a forward difference"),
+    "dcost_dtcm1_min_fd": Quantity(_PER_DELAY, "by central differences; NaN if unchecked"),
+}
+
+
+@dataclass(frozen=True)
+class NeighboursJob:
+    """Solves afresh just below and above a cell: in launch error, then in delay."""
+
+    cells: CellJob
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return dict.fromkeys(["cost", "n_maneuvers", "multiplier_launch_error"], (2, 2))
+
+    def solve(self, case: Cell) -> dict[str, Any]:
+        technique, most, error, delay = case
+        results = {name: np.full(shape, np.nan) for name, shape in self.shapes.items()}
+        for index, sign in enumerate([-1.0, 1.0]):
+            errors = error + sign * ERROR_STEP_M_S, error
+            delays = delay, delay * (1.0 + sign * DELAY_STEP)
+            for by, moved in enumerate(zip(errors, delays, strict=True)):
+                try:
+                    solved = self.cells.solve((technique, most, *moved))
+                except SolverError:
+                    continue  # The other side still gives a slope.
+                for name, values in results.items():
+                    values[by, index] = solved[name]
+        return results
+
+
+def build(
+    study: Study, halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset, pool: Pool
+) -> xr.Dataset:
+    axes = {dim: sweep[dim].variable for dim in CELL_DIMS}
+    cells = grid_cases(axes)
+    names = ["status", "reason", "cost", "n_maneuvers", "multiplier_launch_error"]
+    flat = {name: sweep[name].values.ravel() for name in [*names, "multiplier_tcm1_min"]}
+    solved = np.flatnonzero(flat["status"] == CONVERGED)
+    # The cost has its kink where the first correction shrinks to nothing.
+    errors, delays = (np.array([cell[index] for cell in cells]) for index in (2, 3))
+    suspects = solved[(flat["n_maneuvers"][solved] < 2) | (abs(errors[solved]) < ERROR_STEP_M_S / 2)]
+    sample = np.random.default_rng(0).permutation(solved)[: study.sensitivity.checked_cells]
+    rows = np.union1d(sample, suspects)
+    job = NeighboursJob(cell_job(study, halo, nominal))
+    near = pool.fan_out(job, [cells[row] for row in rows], "sensitivity")
+
+    steps = np.column_stack([np.full(len(rows), ERROR_STEP_M_S), DELAY_STEP * delays[rows]])
+    sides = (near["cost"] - flat["cost"][rows, None, None]) / (steps[:, :, None] * [-1.0, 1.0])
+    # A neighbour that has lost or gained a small impulse lies across a jump in the cost.
+    alike = near["n_maneuvers"] == flat["n_maneuvers"][rows, None, None]
+    central = np.ma.masked_array(sides, ~alike).mean(axis=-1).filled(np.nan)
+    slopes = near["multiplier_launch_error"][:, 0]
+    turns = ~(np.abs(slopes[:, 0] - slopes[:, 1]) < 0.1 * np.abs(slopes).sum(axis=1))
+    at_kink = np.isin(rows, suspects) & (turns | (flat["n_maneuvers"][rows] < 2))
+
+    columns = {name: np.full(len(cells), np.nan) for name in QUANTITIES}
+    columns |= {"status": flat["status"], "reason": flat["reason"]}
+    columns["kink"] = np.isin(np.arange(len(cells)), rows[at_kink])
+    columns["dcost_dlaunch_error"] = np.where(columns["kink"], np.nan, flat[names[-1]])
+    columns["dcost_dtcm1_min"] = flat["multiplier_tcm1_min"]
+    columns["dcost_dlaunch_error_fd"][rows] = np.where(at_kink, np.nan, central[:, 0])
+    columns["dcost_dtcm1_min_fd"][rows] = central[:, 1]
+    for index, side in enumerate(["left", "right"]):
+        name = f"dcost_dlaunch_error_{side}"
+        columns[name] = columns["dcost_dlaunch_error"].copy()
+        columns[name][rows[at_kink]] = slopes[at_kink, index]
+        columns[f"{name}_fd"][rows] = np.where(alike[:, 0, index] | at_kink, sides[:, 0, index], np.nan)
+    return grid_dataset(axes, columns, QUANTITIES).assign_attrs(sweep.attrs)

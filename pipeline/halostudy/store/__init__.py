@@ -1,0 +1,1 @@
+"""Labelled zarr stores, and the safe writing of results."""

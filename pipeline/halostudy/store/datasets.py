@@ -1,0 +1,47 @@
+"""Stores that open with a bare `xarray.open_zarr`."""
+
+import json
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from halostudy import __version__
+from halostudy.errors import StudyError
+from halostudy.store.files import replacing
+
+FORMAT_VERSION = 1
+
+
+def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) -> None:
+    dataset = dataset.assign_attrs(
+        format_version=FORMAT_VERSION,
+        halostudy_version=__version__,
+        settings=json.dumps(settings, ensure_ascii=False),
+    ).drop_encoding()
+    # Zarr has no specification for strings of fixed width, and says so on every read.
+    texts = [name for name, values in dataset.variables.items() if values.dtype.kind in "UT"]
+    dataset = dataset.assign({name: dataset[name].variable.astype(object) for name in texts})
+    with replacing(path) as draft, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        dataset.to_zarr(draft, mode="w-", zarr_format=3, consolidated=True)
+
+
+def open_store(path: Path) -> xr.Dataset:
+    """Read a whole store into memory."""
+    try:
+        dataset = xr.open_zarr(path, chunks=None, consolidated=True).load()
+        version = dataset.attrs["format_version"]
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise StudyError(
+            f"{path} is missing, damaged or not a halostudy store. Delete it and run the study again."
+        ) from error
+    if version > FORMAT_VERSION:
+        raise StudyError(
+            f"{path} has format {version}, from halostudy {dataset.attrs.get('halostudy_version')}; "
+            f"this is {__version__}, which reads up to format {FORMAT_VERSION}. Upgrade halostudy."
+        )
+    loaded: xr.Dataset = dataset
+    return loaded

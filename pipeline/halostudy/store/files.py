@@ -1,0 +1,45 @@
+"""Writing so that a reader sees the old thing or the new, never a part."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from halostudy.errors import StudyError
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Turn a failure of the disk into a message."""
+    try:
+        yield
+    except OSError as error:
+        raise StudyError(
+            f"Cannot write {path}: {error.strerror or error}. Free some space, or set results_dir "
+            "to a folder that you may write to. What was stored before is unchanged."
+        ) from error
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a place to build a file or folder, which takes the place of `path` once whole."""
+    draft, old = (path.with_name(f".{path.name}.{suffix}") for suffix in ("draft", "old"))
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        remove(draft)
+        try:
+            yield draft
+            if path.is_dir():
+                remove(old)
+                path.rename(old)
+            draft.replace(path)
+        finally:
+            remove(draft)
+        remove(old)
+
+
+def remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)

@@ -1,0 +1,134 @@
+"""YAML to plain mappings, lists and strings, within limits.
+
+Every scalar stays a string for the schema to interpret, so `1e-3` is a number where a number is
+wanted, and `no` or `2024` is text where text is.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import yaml
+
+from halostudy.errors import StudyError
+from halostudy.text import read_text
+
+MAX_BYTES = 2**20
+MAX_DEPTH = 16
+MAX_VALUES = 200_000
+"""With every alias counted as the values that it stands for."""
+
+Where: TypeAlias = tuple[str | int, ...]
+
+
+@dataclass
+class Document:
+    path: Path
+    content: dict[str, Any] = field(default_factory=dict)
+    lines: dict[Where, int] = field(default_factory=dict)
+
+    def locate(self, where: Where) -> str:
+        """The file, and the line of this key or of the nearest one above it."""
+        known = (where[:length] for length in range(len(where), 0, -1))
+        line = next((self.lines[prefix] for prefix in known if prefix in self.lines), None)
+        return f"{self.path}, line {line}" if line else str(self.path)
+
+
+def dotted(where: Where) -> str:
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in where)[1:]
+
+
+def read_document(path: Path) -> Document:
+    text = read_text(path, MAX_BYTES)
+    document = Document(path)
+    try:
+        contents = _Builder(document, text).documents()
+    except yaml.MarkedYAMLError as error:
+        line = (error.problem_mark.line if error.problem_mark else 0) + 1
+        source = [*text.split("\n"), ""][line - 1]
+        remedy = (
+            "Indent with spaces, not tabs."
+            if "\t" in source
+            else "Check the indentation, colons, brackets and quotes there and just above."
+        )
+        raise StudyError(
+            f"{path}, line {line}: {source.strip()[:60]!r} is not valid YAML "
+            f"({error.problem}). {remedy}"
+        ) from error
+    except yaml.YAMLError as error:
+        raise StudyError(f"{path}: this is not a text file. Save the study as UTF-8.") from error
+    if len(contents) > 1:
+        raise StudyError(f"{path}: '---' divides it into several documents. Keep one a file.")
+    if not contents or not isinstance(contents[0], dict):
+        raise StudyError(f"{path}: no keys were found. A study needs `name`, `system` and `halo`.")
+    document.content = contents[0]
+    return document
+
+
+class _Builder:
+    """Builds from the parser's events, so that limits act before anything large exists."""
+
+    def __init__(self, document: Document, text: str) -> None:
+        self.document = document
+        loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+        self.events: Iterator[Any] = yaml.parse(text, Loader=loader)
+        self.anchors: dict[str, tuple[Any, int]] = {}
+        self.count = 0
+
+    def documents(self) -> list[Any]:
+        roots = [self._value(e, ()) for e in self.events if isinstance(e, yaml.NodeEvent)]
+        return [root for root in roots if root is not None]
+
+    def _refuse(self, event: Any, problem: str) -> StudyError:
+        return StudyError(f"{self.document.path}, line {event.start_mark.line + 1}: {problem}")
+
+    def _children(self) -> Iterator[Any]:
+        for event in self.events:
+            if isinstance(event, yaml.CollectionEndEvent):
+                return
+            yield event
+
+    def _value(self, event: Any, where: Where) -> Any:
+        if len(where) > MAX_DEPTH:
+            raise self._refuse(event, f"nested deeper than the limit of {MAX_DEPTH}. Flatten it.")
+        before = self.count
+        self.count += 1
+        value: Any
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise self._refuse(event, f"*{event.anchor} is not defined above. Define it first.")
+            value, size = self.anchors[event.anchor]
+            self.count += size
+        elif isinstance(event, yaml.ScalarEvent):
+            is_null = event.implicit[0] and event.value in ("", "~", "null", "Null", "NULL")
+            value = None if is_null else event.value.strip()
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = [self._value(e, (*where, i)) for i, e in enumerate(self._children())]
+        else:
+            value = self._mapping(where)
+        if self.count > MAX_VALUES:
+            raise self._refuse(
+                event, f"more than the limit of {MAX_VALUES:,} values. Use start, stop and step."
+            )
+        if event.anchor:
+            self.anchors[event.anchor] = value, self.count - before
+        return value
+
+    def _mapping(self, where: Where) -> dict[str, Any]:
+        mapping: dict[str, Any] = {}
+        for event in self._children():
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self._refuse(event, "a key must be a plain word. Check the brackets.")
+            key = (*where, event.value.strip())
+            if key[-1] in mapping:
+                raise self._refuse(
+                    event,
+                    f"{dotted(key)} is a duplicate key, first given on line "
+                    f"{self.document.lines[key]}. Keep one of them.",
+                )
+            self.document.lines[key] = event.start_mark.line + 1
+            mapping[str(key[-1])] = self._value(next(self.events), key)
+        if isinstance(mapping.get("<<"), dict):
+            return {**mapping.pop("<<"), **mapping}
+        return mapping

@@ -1,0 +1,127 @@
+"""From a file to a checked study, or to one clear message for each fault."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from halostudy.errors import StudyError
+from halostudy.study.document import Document, Where, dotted, read_document
+from halostudy.study.schema import Study
+from halostudy.study.values import Range
+
+MAX_MESSAGES = 10
+
+_A_NUMBER = "give a finite number, such as 1500, 0.5 or 1e-3, with no unit or commas."
+_A_COUNT = "give a whole number."
+_A_SECTION = "this is a section. Give its keys on the lines below, indented."
+_REMEDIES = {
+    "float_parsing": _A_NUMBER,
+    "float_type": _A_NUMBER,
+    "finite_number": _A_NUMBER,
+    "int_parsing": _A_COUNT,
+    "int_type": _A_COUNT,
+    "int_from_float": _A_COUNT,
+    "model_type": _A_SECTION,
+    "dict_type": _A_SECTION,
+    "tuple_type": "give a list, such as [1, 2, 3].",
+    "string_type": "give text, in quotes if it holds a colon or brackets.",
+    "path_type": "give a path.",
+    "too_long": "give {max_length} values, not {actual_length}.",
+    "greater_than": "give a value above {gt:g}.",
+    "greater_than_equal": "give at least {ge:g}.",
+    "less_than": "give a value below {lt:g}.",
+    "less_than_equal": "give at most {le:g}.",
+    "literal_error": "use {expected}.",
+    "value_error": "{error}",
+}
+
+
+def load_study(path: str | PathLike[str]) -> Study:
+    """Read and check a study file. A fault raises `StudyError`."""
+    return check_study(read_document(Path(path)))
+
+
+def check_study(document: Document, overrides: Mapping[str, Any] | None = None) -> Study:
+    try:
+        return Study.model_validate(merged(document.content, overrides or {}))
+    except ValidationError as error:
+        faults = error.errors(include_url=False)
+    # A mistyped key is also a missing one: say so once.
+    meant = {_meant(fault["loc"]) for fault in faults if fault["type"] == "extra_forbidden"}
+    messages = [
+        f"{document.locate(fault['loc'])}: {_explain(fault)}"
+        for fault in faults[: 10 * MAX_MESSAGES]
+        if not (fault["type"] in ("missing", "value_error") and fault["loc"] in meant)
+    ]
+    raise StudyError("\n".join(list(dict.fromkeys(messages))[:MAX_MESSAGES]))
+
+
+def merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(base)
+    for key, value in overrides.items():
+        both = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        result[key] = merged(base[key], value) if both else value
+    return result
+
+
+def _explain(fault: ErrorDetails) -> str:
+    where, kind = fault["loc"], fault["type"]
+    if kind == "extra_forbidden":
+        meant = _meant(where)
+        if meant:
+            return f"{dotted(where)} is not a key. Did you mean {dotted(meant)}?"
+        return f"{dotted(where)} is not a key. Use one of: {', '.join(_keys_at(where[:-1]))}."
+    if kind == "missing" and isinstance(where[-1], int):
+        return f"{dotted(where[:-1])} = {_show(fault['input'])}: give three values, x, y and z."
+    if kind == "missing":
+        return f"{dotted(where)} is missing. Add it."
+    remedy = _REMEDIES[kind].format(**fault.get("ctx", {})) if kind in _REMEDIES else fault["msg"]
+    value = "" if fault["input"] is None else f" = {_show(fault['input'])}"
+    return f"{dotted(where)}{value}: {remedy}"
+
+
+def _show(value: Any, depth: int = 0) -> str:
+    """About as it was typed, and short."""
+    if isinstance(value, dict | list) and depth > 1:
+        return "..."
+    if isinstance(value, dict):
+        pairs = (f"{key}: {_show(item, depth + 1)}" for key, item in list(value.items())[:6])
+        text = "{" + ", ".join(pairs) + "}"
+    elif isinstance(value, list):
+        text = "[" + ", ".join(_show(item, depth + 1) for item in value[:20]) + "]"
+    else:
+        text = f"{value:.12g}" if isinstance(value, float) else str(value)
+    text = text if text.isprintable() and text else repr(text)
+    return text if len(text) <= 70 else text[:67] + "..."
+
+
+def _section_in(annotation: Any) -> type[BaseModel] | None:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return annotation
+    return next(filter(None, map(_section_in, get_args(annotation))), None)
+
+
+def _keys_at(where: Where) -> list[str]:
+    section: type[BaseModel] = Study
+    for part in where:
+        if isinstance(part, str):
+            section = _section_in(section.model_fields[part].annotation) or Range
+    return list(section.model_fields)
+
+
+def _meant(where: Where) -> Where | None:
+    """The key that an unknown one most likely stands for, in its section or in another."""
+    typed, keys = str(where[-1]).lower().replace("-", "_"), _keys_at(where[:-1])
+    unit_left_off = [key for key in keys if key.startswith(f"{typed}_")]
+    if typed not in keys and not unit_left_off:
+        homes: list[Where] = [(), *((name,) for name in Study.model_fields)]
+        for home in homes:
+            if typed in _keys_at(home) and typed not in Range.model_fields:
+                return (*home, typed)
+    close = unit_left_off or get_close_matches(typed, keys, n=1)
+    return (*where[:-1], close[0]) if close else None

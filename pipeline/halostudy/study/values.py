@@ -1,0 +1,108 @@
+"""The kinds of value that study keys take, read as leniently as is safe."""
+
+import math
+from decimal import Decimal
+from typing import Annotated, Any, get_args
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+MAX_AXIS = 100_000
+LARGEST = 1e15
+"""No study has a use for a larger number, and squares of larger ones overflow."""
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_means_default(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        return {k: v for k, v in given.items() if v is not None or k not in cls.model_fields}
+
+
+def refuse(*where: str | int, value: Any, problem: str) -> ValidationError:
+    """For a validator to raise, when the fault lies with one key below it."""
+    detail = {"type": "value_error", "loc": where, "input": value, "ctx": {"error": problem}}
+    return ValidationError.from_exception_data("study", [detail])  # type: ignore[list-item]
+
+
+def _whole(value: Any) -> Any:
+    """Let 1e4 be a count."""
+    try:
+        return float(value) if isinstance(value, str) and "e" in value.lower() else value
+    except ValueError:
+        return value
+
+
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Positive = Annotated[float, Field(gt=0.0, le=LARGEST)]
+NonNegative = Annotated[float, Field(ge=0.0, le=LARGEST)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
+Vector = tuple[Number, Number, Number]
+
+
+def any_case(choices: Any) -> BeforeValidator:
+    """Accept a `Literal`'s words in any letter case, and with _ or a space for a hyphen."""
+    spellings = {choice.lower(): choice for choice in get_args(choices)}
+
+    def respell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        return spellings.get(value.lower().replace("_", "-").replace(" ", "-"), value)
+
+    return BeforeValidator(respell)
+
+
+class Range(Section):
+    """Evenly spaced numbers; `stop` is included if a step lands on it."""
+
+    start: Number
+    stop: Number
+    step: Number
+
+    def values(self) -> list[float]:
+        # In decimal, so that 0.1 + 2 * 0.1 is the 0.3 that a user will select by.
+        start, stop, step = (Decimal(repr(x)) for x in (self.start, self.stop, self.step))
+        if step == 0:
+            raise ValueError("a step of 0 never reaches stop. Give a step above 0.")
+        count = math.floor((stop - start) / step + Decimal("1e-9")) + 1
+        if count < 1:
+            raise ValueError("the range is empty. Swap start and stop, or the sign of step.")
+        if count > MAX_AXIS:
+            raise ValueError(
+                f"the range has more values than the limit of {MAX_AXIS:,}. Use a larger step."
+            )
+        return [float(start + index * step) for index in range(count)]
+
+
+def as_list(value: Any) -> Any:
+    if isinstance(value, dict):
+        return Range.model_validate(value).values()
+    if isinstance(value, list | tuple):
+        if not value:
+            raise ValueError("the list is empty. Give at least one value.")
+        return value
+    return [value]
+
+
+def _sorted_set(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    return tuple(sorted({value + 0 if value == 0 else value for value in values}))
+
+
+_NUMBERS = BeforeValidator(as_list, json_schema_input_type=float | list[float] | Range)
+SORTED_SET = AfterValidator(_sorted_set)
+Numbers = Annotated[tuple[Number, ...], _NUMBERS, SORTED_SET]
+Positives = Annotated[tuple[Positive, ...], _NUMBERS, SORTED_SET]
+Counts = Annotated[tuple[Count, ...], _NUMBERS, SORTED_SET]

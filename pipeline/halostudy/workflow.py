@@ -1,0 +1,122 @@
+"""Everything that knows of Snakemake: what the Snakefile and the stages' scripts call."""
+
+import fcntl
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from halostudy.errors import SolverError, StudyError
+from halostudy.plan import Plan
+from halostudy.store.files import writing
+from halostudy.study.document import Document, read_document
+from halostudy.study.loading import check_study, merged
+from halostudy.study.schema import Study
+
+
+@contextmanager
+def _plain_errors(log: str | None = None) -> Iterator[None]:
+    try:
+        yield
+    except (StudyError, SolverError) as error:
+        if log:
+            Path(log).write_text(f"error: {error}\n", encoding="utf-8")
+        print(f"error: {error}", file=sys.stderr, flush=True)
+        sys.stdout.flush()
+        os._exit(1)  # Snakemake would print a traceback for SystemExit too.
+
+
+def leave_study_files_to_us() -> None:
+    """Stop Snakemake from parsing `--configfile` itself; the default profile calls this.
+
+    It would do so before the Snakefile runs, as UTF-8 only and with no limit on size or nesting.
+    """
+    from snakemake.settings import types  # noqa: PLC0415
+
+    types.load_configfile = lambda _: {}
+
+
+def plan_study(workflow: Any, default: str) -> Plan:
+    """Check the study that Snakemake was given, and leave it in `config` for the scripts.
+
+    A `--configfile` replaces the default study; further ones, and `--config`, are laid over it.
+    """
+    settings = workflow.config_settings
+    with _plain_errors():
+        files = [Path(file) for file in settings.configfiles or [default]]
+        first, *others = (read_document(file) for file in files)
+        for other in others:
+            first = Document(first.path, merged(first.content, other.content))
+        overrides = {key: _typed_as_text(value) for key, value in settings.config.items()}
+        study = check_study(first, overrides)
+    workflow.config.clear()
+    workflow.config.update(study.model_dump(mode="json"))
+    return Plan(study)
+
+
+def _typed_as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) else value
+
+
+def start(workflow: Any, plan: Plan) -> None:
+    """Claim the study's folder until this process ends, however it ends."""
+    with _plain_errors(), writing(plan.study.folder):
+        plan.work_folder.mkdir(parents=True, exist_ok=True)
+        lock = os.open(plan.work_folder / "lock", os.O_CREAT | os.O_WRONLY)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StudyError(
+                f"name = {plan.study.name}: another run is writing to {plan.study.folder}. "
+                "Wait for it, or give this study another name."
+            ) from None
+        except OSError:
+            pass  # Some cluster file systems have no locks.
+        for name in plan.stages:
+            log_path(plan, name).unlink(missing_ok=True)
+            # A killed run leaves Snakemake's backup of an output, which would stop the next.
+            workflow.persistence.cleanup_backup(plan.output(name))
+
+
+def log_path(plan: Plan, name: str) -> Path:
+    return plan.study.folder / "logs" / f"{name}.log"
+
+
+def finish(plan: Plan) -> None:
+    """The run's last lines: what stopped it, or else the answer."""
+    logs = [log_path(plan, name) for name in plan.stages]
+    texts = [log.read_text(encoding="utf-8") for log in logs if log.is_file()]
+    errors = dict.fromkeys(text for text in texts if text.startswith("error:"))
+    if errors:
+        print("\n", *errors, sep="", end="", file=sys.stderr)
+    elif plan.stamp("report").exists():
+        summary = (plan.output("report") / "summary.txt").read_text(encoding="utf-8")
+        print(f"\n{summary}Report: {plan.output('report') / 'index.html'}", file=sys.stderr)
+
+
+def run_stage(snakemake: Any, build: Callable[..., Any]) -> None:
+    """Call a stage with the study and the stores that its rule names, and keep its result."""
+    from halostudy.compute.fanout import Pool  # noqa: PLC0415 - planning needs none of these.
+    from halostudy.store.datasets import open_store, write_store  # noqa: PLC0415
+
+    began, name = time.perf_counter(), snakemake.rule
+    plan = Plan(Study.model_validate(snakemake.config))
+    with _plain_errors(snakemake.log[0]), Pool(plan.study.compute.workers or snakemake.threads) as pool:
+        arguments: dict[str, Any] = {
+            source: open_store(plan.output(source)) for source in plan.stages[name].inputs
+        }
+        if plan.stages[name].fans_out:
+            arguments["pool"] = pool
+        result = build(plan.study, **arguments)
+        with writing(plan.study.folder):
+            for stamp in plan.work_folder.glob(f"{name}.*.done"):
+                stamp.unlink()
+            if name == "report":
+                result.write(plan.output(name))
+            else:
+                write_store(result, plan.output(name), plan.settings(name))
+            Path(snakemake.output.stamp).touch()
+            Path(snakemake.log[0]).write_text(f"{name}: {time.perf_counter() - began:.1f} s\n")
