@@ -2,7 +2,7 @@
 
 from halostudy import workflow as halostudy
 
-PLAN = halostudy.plan_study(workflow, default="config/genesis.yaml")
+PLAN = halostudy.plan_study(workflow, default=f"{workflow.basedir}/config/genesis.yaml")
 
 
 rule all:

@@ -5,6 +5,8 @@ import re
 from functools import cache
 from pathlib import Path
 
+from halostudy import __version__
+
 PACKAGE = Path(__file__).parent
 _IMPORT = re.compile(r"^\s*from (halostudy[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
@@ -31,3 +33,8 @@ def code_digest(module: str) -> str:
             for home, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
                 waiting += [home, *(f"{home}.{name}" for name in re.findall(r"\w+", names))]
     return digest(*(file.read_bytes() for file in sorted(files)))
+
+
+def identity(module: str) -> str:
+    """What a worker must share with the run that it serves."""
+    return f"halostudy {__version__}, code {code_digest(module)}"

@@ -1,20 +1,24 @@
 """Everything that knows of Snakemake: what the Snakefile and the stages' scripts call."""
 
 import fcntl
+import gc
 import os
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from halostudy.compute.processes import end_with, preload_workers
 from halostudy.errors import SolverError, StudyError
 from halostudy.plan import Plan
 from halostudy.store.files import writing
 from halostudy.study.document import Document, read_document
 from halostudy.study.loading import check_study, merged
 from halostudy.study.schema import Study
+
+RUN_PID = "HALOSTUDY_RUN_PID"
 
 
 @contextmanager
@@ -23,10 +27,14 @@ def _plain_errors(log: str | None = None) -> Iterator[None]:
         yield
     except (StudyError, SolverError) as error:
         if log:
-            Path(log).write_text(f"error: {error}\n", encoding="utf-8")
+            with suppress(OSError):  # The error may be that nothing can be written.
+                Path(log).write_text(f"error: {error}\n", encoding="utf-8")
         print(f"error: {error}", file=sys.stderr, flush=True)
         sys.stdout.flush()
         os._exit(1)  # Snakemake would print a traceback for SystemExit too.
+    except KeyboardInterrupt:
+        print("Stopped. The same command goes on from the finished cases.", file=sys.stderr)
+        os._exit(130)
 
 
 def leave_study_files_to_us() -> None:
@@ -63,6 +71,7 @@ def _typed_as_text(value: Any) -> Any:
 
 def start(workflow: Any, plan: Plan) -> None:
     """Claim the study's folder until this process ends, however it ends."""
+    os.environ[RUN_PID] = str(os.getpid())
     with _plain_errors(), writing(plan.study.folder):
         plan.work_folder.mkdir(parents=True, exist_ok=True)
         lock = os.open(plan.work_folder / "lock", os.O_CREAT | os.O_WRONLY)
@@ -97,26 +106,44 @@ def finish(plan: Plan) -> None:
         print(f"\n{summary}Report: {plan.output('report') / 'index.html'}", file=sys.stderr)
 
 
-def run_stage(snakemake: Any, build: Callable[..., Any]) -> None:
-    """Call a stage with the study and the stores that its rule names, and keep its result."""
-    from halostudy.compute.fanout import Pool  # noqa: PLC0415 - planning needs none of these.
-    from halostudy.store.datasets import open_store, write_store  # noqa: PLC0415
+@contextmanager
+def stage(snakemake: Any) -> Iterator[Callable[[Callable[..., Any]], None]]:
+    """For a stage's script. Yields the function that runs a stage's `build` and keeps its result.
 
-    began, name = time.perf_counter(), snakemake.rule
-    plan = Plan(Study.model_validate(snakemake.config))
-    with _plain_errors(snakemake.log[0]), Pool(plan.study.compute.workers or snakemake.threads) as pool:
-        arguments: dict[str, Any] = {
-            source: open_store(plan.output(source)) for source in plan.stages[name].inputs
-        }
+    The script imports its stage inside the block, while the workers are already starting.
+    """
+    plan, name = Plan(Study.model_validate(snakemake.config)), snakemake.rule
+    compute = plan.study.compute
+    gc.disable()  # Imports make many objects and no garbage.
+    end_with(int(os.environ.get(RUN_PID, "0")))
+    if plan.stages[name].fans_out and not (compute.cluster or compute.scheduler_address):
+        preload_workers(["snakemake.script", plan.stages[name].module])
+    with _plain_errors(snakemake.log[0]):
+        yield lambda build: _run(plan, name, build, Path(snakemake.log[0]), snakemake.threads)
+
+
+def _run(plan: Plan, name: str, build: Callable[..., Any], log: Path, cores: int) -> None:
+    from halostudy.store.datasets import open_store, write_store  # noqa: PLC0415 - slow to import.
+
+    began, notes = time.perf_counter(), []
+    arguments: dict[str, Any] = {
+        source: open_store(plan.output(source)) for source in plan.stages[name].inputs
+    }
+    gc.freeze()
+    gc.enable()
+    with ExitStack() as stack:
         if plan.stages[name].fans_out:
-            arguments["pool"] = pool
+            from halostudy.compute.fanout import Pool  # noqa: PLC0415
+
+            pool = Pool(plan.study.compute, plan.work_folder, cores)
+            arguments["pool"], notes = stack.enter_context(pool), pool.notes
         result = build(plan.study, **arguments)
-        with writing(plan.study.folder):
-            for stamp in plan.work_folder.glob(f"{name}.*.done"):
-                stamp.unlink()
-            if name == "report":
-                result.write(plan.output(name))
-            else:
-                write_store(result, plan.output(name), plan.settings(name))
-            Path(snakemake.output.stamp).touch()
-            Path(snakemake.log[0]).write_text(f"{name}: {time.perf_counter() - began:.1f} s\n")
+    with writing(plan.study.folder):
+        for stamp in plan.work_folder.glob(f"{name}.*.done"):
+            stamp.unlink()
+        if name == "report":
+            result.write(plan.output(name))
+        else:
+            write_store(result, plan.output(name), plan.settings(name))
+        plan.stamp(name).touch()
+        log.write_text("\n".join([*notes, f"{name}: {time.perf_counter() - began:.1f} s\n"]))

@@ -1,6 +1,7 @@
-from halostudy.workflow import run_stage
+from halostudy.workflow import stage
 
 if __name__ == "__main__":  # Each dask worker imports this file again.
-    from halostudy.stages.nominal import build
+    with stage(snakemake) as run:
+        from halostudy.stages.nominal import build
 
-    run_stage(snakemake, build)
+        run(build)

@@ -1,37 +1,151 @@
-"""Starting dask workers."""
+"""Reaching dask workers: on this machine, behind a running scheduler, or in a batch queue."""
 
 import logging
 import os
+import shlex
+import shutil
+import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
 
-import dask
-from distributed import Client, LocalCluster
+import dask.config
+from distributed import Client, LocalCluster, Security
 
+from halostudy.compute.processes import ONE_THREAD
+from halostudy.errors import StudyError
+from halostudy.study.compute import ClusterSection, ComputeSection
+
+LOOPBACK = "127.0.0.1"
 _SETTINGS = {
-    # Nothing here is worth a profile, and the sampling would slow every worker.
+    "distributed.worker.multiprocessing-method": "forkserver",
     "distributed.worker.profile.enabled": False,
+    "distributed.scheduler.allowed-failures": 10,
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    # The solvers hold the interpreter's lock for a while, which dask would report as a fault.
     "distributed.admin.tick.limit": "10 minutes",
 }
 
 
-@contextmanager
-def connect(workers: int | None) -> Iterator[Client]:
-    """A client of single-threaded workers on this machine, which listen on loopback alone."""
-    with (
-        dask.config.set(_SETTINGS),
-        tempfile.TemporaryDirectory(prefix="halostudy-") as scratch,
-        LocalCluster(
-            n_workers=workers or os.cpu_count(),
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-            worker_dashboard_address="127.0.0.1:0",
-            local_directory=scratch,
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster) as client,
-    ):
-        yield client
+def connect(compute: ComputeSection, cores: int, folder: Path, stack: ExitStack) -> Client:
+    """A client that lasts as long as `stack`. `folder` is one that batch jobs can reach."""
+    stack.enter_context(dask.config.set(_SETTINGS))
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    logging.getLogger("tornado").setLevel(logging.CRITICAL)
+    if compute.scheduler_address:
+        return stack.enter_context(_remote_client(compute))
+    if compute.cluster:
+        # Relative, as dask-jobqueue writes this path into the job script without quotes.
+        keys = stack.enter_context(tempfile.TemporaryDirectory(prefix=".halostudy-keys-", dir="."))
+        cluster = stack.enter_context(queue_cluster(compute.cluster, folder, Path(keys).name))
+        _submit(cluster, compute.cluster)
+    else:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="halostudy-"))
+        cluster = stack.enter_context(_local_cluster(compute.workers or cores, scratch))
+    return stack.enter_context(Client(cluster, set_as_default=False))
+
+
+def _local_cluster(workers: int, scratch: str) -> LocalCluster:
+    return LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        host=LOOPBACK,
+        # Dask opens a port for HTTP even with no dashboard, on all interfaces unless told.
+        scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0", "dashboard": False},
+        dashboard_address=None,
+        local_directory=scratch,
+        memory_limit=0,
+        silence_logs=logging.CRITICAL,
+    )
+
+
+def _remote_client(compute: ComputeSection) -> Client:
+    security = None
+    if tls := compute.tls:
+        files = {key: path.expanduser() for key, path in tls if path}
+        for key, path in files.items():
+            if not os.access(path, os.R_OK):
+                raise StudyError(f"compute.tls.{key} = {path}: it cannot be read. Check the path.")
+        security = Security(
+            tls_ca_file=str(files["ca_file"]),
+            tls_client_cert=str(files["cert_file"]),
+            tls_client_key=str(files["key_file"]) if tls.key_file else None,
+            require_encryption=True,
+        )
+    try:
+        return Client(
+            compute.scheduler_address,
+            security=security,
+            timeout=compute.timeout_s,
+            set_as_default=False,
+        )
+    except (OSError, RuntimeError, TypeError, ValueError) as error:
+        raise StudyError(
+            f"compute.scheduler_address = {compute.scheduler_address}: no scheduler answered "
+            f"({error or 'timed out'}). Check that one runs there, and that compute.tls matches it."
+        ) from error
+
+
+def queue_cluster(section: ClusterSection, folder: Path, keys_folder: str) -> Any:
+    """A scheduler with no jobs yet. Its traffic is encrypted, with keys made for this run."""
+    import dask_jobqueue  # noqa: PLC0415 - slow to import, and seldom needed.
+
+    scheduler = {"dashboard_address": f"{LOOPBACK}:0", "dashboard": False}
+    worker = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
+    if not section.interface:
+        scheduler["host"] = section.host or LOOPBACK
+        worker += [] if section.host else ["--host", LOOPBACK]
+    make, no_output = {
+        "slurm": (dask_jobqueue.SLURMCluster, ["-o /dev/null"]),
+        "pbs": (dask_jobqueue.PBSCluster, ["-o /dev/null", "-j oe"]),
+    }[section.kind]
+    prologue = [
+        f"cd {shlex.quote(str(Path.cwd()))}",
+        f"exec >>{shlex.quote(str(folder / 'workers.log'))} 2>&1",
+        *section.prologue,
+        *(f"export {name}={value}" for name, value in ONE_THREAD.items()),
+    ]
+    try:
+        return make(
+            job_name="halostudy",
+            cores=section.cores,
+            processes=section.cores,
+            memory=f"{section.memory_gb or section.cores} GiB",
+            walltime=section.walltime,
+            queue=section.queue,
+            account=section.account,
+            interface=section.interface,
+            python=shlex.quote(sys.executable),
+            job_extra_directives=[*no_output, *section.directives],
+            job_script_prologue=prologue,
+            worker_extra_args=worker,
+            scheduler_options=scheduler,
+            security=True,
+            shared_temp_directory=keys_folder,
+        )
+    except (OSError, RuntimeError, ValueError) as error:
+        raise StudyError(f"compute.cluster: {error} Check its interface or host.") from error
+
+
+def _submit(cluster: Any, section: ClusterSection) -> None:
+    command = cluster.job_cls.submit_command
+    if not shutil.which(command):
+        raise StudyError(
+            f"compute.cluster.kind = {section.kind}: there is no {command} on this machine. "
+            "Run the study where jobs can be submitted."
+        )
+
+    async def submitted() -> None:
+        cluster.scale(jobs=section.jobs)
+        await cluster
+
+    try:
+        cluster.sync(submitted)
+    except RuntimeError as error:
+        refusal = str(error).rpartition("stderr:")[2].strip()
+        raise StudyError(
+            f"compute.cluster: {command} refused the job ({refusal}). Check the queue, account, "
+            "cores, memory_gb and walltime."
+        ) from error

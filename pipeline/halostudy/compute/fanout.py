@@ -1,53 +1,69 @@
 """The one way in which a stage solves many cases."""
 
+import os
 import sys
 from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from pathlib import Path
 
+import numpy as np
+from distributed import Client
 from tqdm import tqdm
 
-from halostudy.compute.jobs import Case, Columns, Job, blank_columns, solve_block
+from halostudy.compute.cluster import connect
+from halostudy.compute.dispatch import solved_blocks
+from halostudy.compute.jobs import Case, Columns, Job, blank_columns
+from halostudy.compute.ledger import Ledger
+from halostudy.study.compute import ComputeSection
 
-if TYPE_CHECKING:
-    from distributed import Client
-
-LARGEST_BLOCK = 200
 BLOCKS_WANTED = 24
+"""At the least, so that the workers finish together and the progress bar moves."""
+LARGEST_BLOCK = 200
 
 
 class Pool(ExitStack):
-    """Workers that start when first needed and stop with the `with` block."""
+    """Workers that start when first needed and stop at the end of the `with` block."""
 
-    def __init__(self, workers: int | None = None) -> None:
+    def __init__(self, compute: ComputeSection, folder: Path, cores: int | None = None) -> None:
+        """Finished cases are kept in `folder`."""
         super().__init__()
-        self.workers = workers
-
-    def __enter__(self) -> Self:
-        return self
+        self.compute, self.folder, self.cores = compute, folder, cores or os.cpu_count() or 1
+        self.notes: list[str] = []
+        """How many cases each fan-out solved, and how many it reused."""
 
     @cached_property
-    def _client(self) -> "Client":
-        from halostudy.compute.cluster import connect  # noqa: PLC0415 - dask is slow to import.
-
-        return self.enter_context(connect(self.workers))
+    def client(self) -> Client:
+        return connect(self.compute, self.cores, self.folder, self)
 
     def fan_out(self, job: Job, cases: Sequence[Case], label: str) -> Columns:
-        """Solve every case, with a progress bar. A case that fails gets a status; none stops it."""
-        from distributed import as_completed  # noqa: PLC0415
+        """Solve each of these distinct cases that is not solved yet, with a progress bar.
 
-        columns = blank_columns(job, len(cases))
-        size = min(LARGEST_BLOCK, len(cases) // BLOCKS_WANTED + 1)
-        starts = {
-            self._client.submit(solve_block, job, cases[start : start + size], pure=False): start
-            for start in range(0, len(cases), size)
-        }
+        Every case is solved on its own, so no result depends on the blocks or on the workers.
+        """
+        columns, ledger = blank_columns(job, len(cases)), Ledger(self.folder, label, job)
+        rows = {case: row for row, case in enumerate(cases)}
+
+        def fill(block: Sequence[Case], results: Columns) -> None:
+            places = np.array([rows.pop(case, -1) for case in block])
+            for name, values in results.items():
+                columns[name][places[places >= 0]] = values[places >= 0]
+
+        for stored in ledger.blocks():
+            fill(*stored)
+        todo, reused = list(rows), len(cases) - len(rows)
+        self.notes.append(f"{label}: {len(todo)} cases solved, {reused} reused")
+        if not todo:
+            return columns
+        size = min(LARGEST_BLOCK, len(todo) // BLOCKS_WANTED + 1)
+        blocks = [todo[start : start + size] for start in range(0, len(todo), size)]
+        queue = self.compute.cluster
+        patience_s = 60.0 * queue.wait_minutes if queue else self.compute.timeout_s
+        finished = solved_blocks(self.client, job, blocks, patience_s)
         pause_s = 0.2 if sys.stderr.isatty() else 30.0
-        with tqdm(total=len(cases), desc=label, unit="case", mininterval=pause_s) as progress:
-            for future in as_completed(starts):
-                block, start = future.result(), starts.pop(future)
-                for name, values in block.items():
-                    columns[name][start : start + size] = values
-                progress.update(len(block["status"]))
+        with tqdm(None, label, len(cases), initial=reused, unit="case", mininterval=pause_s) as bar:
+            for block, results in finished:
+                ledger.add(block, results)
+                fill(block, results)
+                bar.update(len(block))
         return columns

@@ -1,9 +1,11 @@
 """What a worker does: solve a block of cases, and give each a status."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from halostudy.errors import CONVERGED, SolverError
 
@@ -23,6 +25,12 @@ class Job(Protocol):
         """One case's results, or `SolverError`. What is left out, or left short, is NaN."""
 
 
+class Fanning(Protocol):
+    """What a stage sees of the workers. The real one is `fanout.Pool`."""
+
+    def fan_out(self, job: Job, cases: Sequence[Case], label: str) -> Columns: ...
+
+
 def blank_columns(job: Job, count: int) -> Columns:
     columns = {name: np.full((count, *shape), np.nan) for name, shape in job.shapes.items()}
     return {
@@ -32,13 +40,22 @@ def blank_columns(job: Job, count: int) -> Columns:
     }
 
 
+@cache
+def _use_one_thread() -> None:
+    """For workers that someone else started, with whatever environment."""
+    threadpool_limits(1)
+
+
 def solve_block(job: Job, cases: Sequence[Case]) -> Columns:
+    _use_one_thread()
     columns = blank_columns(job, len(cases))
     for row, case in enumerate(cases):
         try:
             results = job.solve(case)
         except SolverError as error:
             columns["status"][row], columns["reason"][row] = error.status, error.reason
+        except (ArithmeticError, LookupError, RuntimeError, ValueError) as error:
+            columns["status"][row], columns["reason"][row] = "internal_error", repr(error)
         else:
             columns["status"][row] = CONVERGED
             for name, value in results.items():

@@ -5,7 +5,8 @@ magnified alike. In those coordinates an impulse u at time t is the jump G(t) u,
 trajectory is a jump too, and the target is met when all the jumps add up to nothing.
 """
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -73,6 +74,8 @@ class Flight:
     def __init__(self, rendezvous: Rendezvous, nodes: Floats, burns: Burns, slide: float) -> None:
         """`nodes` are the states at all the mesh's times but the last, which is the target's."""
         self.rendezvous, self.burns, self.slide = rendezvous, burns, slide
+        self.sizes = burns.sizes
+        self.cost = float(self.sizes.sum())
         self.goal = rendezvous.target.at(slide)
         mesh, intervals = rendezvous.mesh, rendezvous.intervals(burns.times)
         counts = np.arange(len(mesh))
@@ -119,10 +122,6 @@ class Flight:
             self.states[rows] = arrivals[rows]
             self.states[rows, 3:] += self.burns.vectors[ready]
         return arrivals, matrices
-
-    @property
-    def cost(self) -> float:
-        return float(self.burns.sizes.sum())
 
     @cached_property
     def field(self) -> Field:
@@ -181,11 +180,22 @@ class Flight:
         nodes = self.states[self.node_rows] + (self.shifts(move) if shifts is None else shifts)
         return Flight(self.rendezvous, nodes[:-1], move.burns, self.slide + move.slide)
 
+    def started_from(self, start: Floats) -> "Flight":
+        """Only the first break depends on the start, so nothing need be flown again."""
+        flight, change = copy(self), start - self.rendezvous.start
+        flight.field, flight.pace, flight.gain_rates = self.field, self.pace, self.gain_rates
+        flight.rendezvous = replace(self.rendezvous, start=start)
+        flight.breaks = np.vstack([self.breaks[0] + change, self.breaks[1:]])
+        flight.drift = self.drift + self.to_middle[0] @ change
+        return flight
+
     def with_burns(self, burns: Burns) -> "Flight":
         """The same nodes under other burns, which leaves breaks to be closed."""
         return Flight(self.rendezvous, self.states[self.node_rows[:-1]], burns, self.slide)
 
 
 def _sums(jumps: Floats) -> Floats:
-    sums: Floats = np.cumulative_sum(jumps, axis=0, include_initial=True)
+    """Of the first none, one, two and so on."""
+    sums = np.zeros((len(jumps) + 1, 6))
+    np.add.accumulate(jumps, out=sums[1:])
     return sums

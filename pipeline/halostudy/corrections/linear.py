@@ -144,11 +144,16 @@ def fewer_burns(flight: Flight, count: int) -> list[tuple[float, Move]]:
     for _ in range(1 if exact else REWEIGHTINGS):
         vectors = _weighted_least_squares(gains, demand.need, sizes / sizes.max(-1, keepdims=True))
         sizes = norms(vectors)
-    apart = (np.diff(flight.times[rows]) > 0.0).all(axis=-1)
-    costs = np.where(apart, sizes.sum(axis=-1), np.inf)
+    possible = (np.diff(flight.times[rows]) > 0.0).all(axis=-1)
+    supplied = np.matvec(gains, vectors).sum(axis=-2)
+    possible &= norms(supplied - demand.need) < 1e-4 * norms(demand.need)
+    costs = np.where(possible, sizes.sum(axis=-1), np.inf)
     padded = np.pad(costs, ((0, 0), (1, 1)), constant_values=np.inf)
-    dips = apart & (costs <= padded[:, :-2]) & (costs < padded[:, 2:])
-    found = {tuple(rows[at]): at for at in zip(*np.nonzero(dips), strict=True)}
+    dips = possible & (costs <= padded[:, :-2]) & (costs < padded[:, 2:])
+    # A choice that lies on a slope of another scan leads to that scan's minimum.
+    slopes = set(map(tuple, rows[~dips].tolist()))
+    found = {tuple(rows[at].tolist()): at for at in zip(*np.nonzero(dips), strict=True)}
+    found = {choice: at for choice, at in found.items() if choice not in slopes}
     best = sorted(found.values(), key=lambda at: costs[at])[:4]
     return [(costs[at], demand.move_at(rows[at], vectors[at])) for at in best]
 

@@ -8,9 +8,10 @@ import numpy as np
 from halostudy.arrays import Floats, norms
 from halostudy.corrections.flight import Burns, Flight, Move
 from halostudy.corrections.linear import Demand, solve_cones
-from halostudy.corrections.newton import BREAK_TOLERANCE, Optimum
+from halostudy.corrections.newton import Optimum
 
 MAX_ITERATIONS = 12
+BREAK_TOLERANCE = 2e-13
 HOPELESS = 1e3
 """A predicted miss of this many tolerances is not worth flying."""
 
@@ -21,16 +22,13 @@ def lone_burn(flight: Flight, tolerance: float) -> Optimum | None:
     if flight.rendezvous.target.slides or not len(burns.times):
         unpowered = _nearest(flight, Burns(burns.times[:0], burns.vectors[:0]), tolerance)
         if unpowered:
-            return Optimum(unpowered, np.zeros(6))
+            return _as_flown(unpowered, np.zeros(6))
     single = _nearest(flight, burns, tolerance) if len(burns.times) == 1 else None
-    return single and Optimum(single, _flattest_multiplier(single))
+    return single and _as_flown(single, _flattest_multiplier(single))
 
 
-def miss(flight: Flight) -> Floats:
-    """The state less the target's, carried to just after the last burn."""
-    row = flight.burn_rows[-1] if len(flight.burn_rows) else -1
-    gap: Floats = flight.from_middle[row] @ flight.drift[-1]
-    return gap
+def _as_flown(flight: Flight, multiplier: Floats) -> Optimum:
+    return Optimum(flight, Move(flight.burns, flight.jumps, 0.0), multiplier)
 
 
 def _nearest(flight: Flight, burns: Burns, tolerance: float) -> Flight | None:
@@ -50,6 +48,8 @@ def _nearest(flight: Flight, burns: Burns, tolerance: float) -> Flight | None:
         weights = flight.from_middle[row] / np.repeat([1.0, flight.pace[row]], 3)[:, None]
         gap = weights @ (flight.drift[-1] + kept.sum(axis=0) - flight.jumps.sum(axis=0))
         step = np.linalg.lstsq(weights @ columns, -gap)[0]
+        if norms(gap + weights @ columns @ step) > HOPELESS * tolerance:
+            return None
         times = (burns.times + step[3]).clip(flight.times[0], flight.times[-1])
         if count and times[0] != burns.times[0] + step[3]:
             step[3] = times[0] - burns.times[0]
@@ -57,8 +57,6 @@ def _nearest(flight: Flight, burns: Burns, tolerance: float) -> Flight | None:
             shifted = gap + weights @ columns[:, 3] * step[3]
             step[others] = np.linalg.lstsq(weights @ columns[:, others], -shifted)[0]
         left = norms(gap + weights @ columns @ step)
-        if left > HOPELESS * tolerance:
-            return None
         closed = np.abs(flight.breaks[:-1]).max() < BREAK_TOLERANCE
         if closed and len(kept) == len(flight.jumps) and norms(gap) - left < 1e-6 * tolerance:
             return flight if left <= tolerance else None

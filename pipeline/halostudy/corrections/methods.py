@@ -20,7 +20,7 @@ MOST_BURNS = 6
 """An optimum needs no more burns than it has conditions to meet (Neustadt, 1964)."""
 MAX_ADDITIONS = 8
 NEW_BURN_SHARE = 1e-6
-WORTH_REFINING = 1.15
+WORTH_REFINING = 1.08
 """A choice of fewer burns is refined unless it is predicted to cost this many times the best."""
 
 
@@ -45,25 +45,27 @@ def cheapest(
         if lone:
             return lone
         raise
-    is_worse = lone and lone.flight.cost <= found.flight.cost
+    is_worse = lone and lone.cost <= found.cost
     return lone if lone and (is_worse or _has_small(found, least_size)) else found
 
 
 def _has_small(optimum: Optimum, least_size: float) -> bool:
-    return bool(optimum.flight.burns.sizes.min() < least_size)
+    return bool(optimum.burns.sizes.min() < least_size)
 
 
 def _primer(start: Flight, most: int, least_size: float) -> Optimum:
     """Find the best burns in any number, then make do with fewer if the limits say so."""
-    free = _add_burns(refine(approach(start, least_total)))
-    count = len(free.flight.burn_rows)
-    best = free if count <= most else _with_fewer(free.flight, most)
-    for _ in range(count):
+    flight = approach(start, least_total)
+    best = _add_burns(refine(flight)) if len(flight.jumps) <= most else None
+    flight = best.flight if best else flight
+    if not best or len(flight.jumps) > most:
+        best = _with_fewer(flight, most)
+    for _ in range(most):
         remaining = len(best.flight.burn_rows) - 1
         if remaining < 2 or not _has_small(best, least_size):
             break
         try:
-            best = _with_fewer(free.flight, remaining)
+            best = _with_fewer(flight, remaining)
         except SolverError:
             break
     return best
@@ -89,7 +91,7 @@ def _add_burns(optimum: Optimum, most: float = np.inf) -> Optimum:
             better = refine(flight.with_burns(burns))
         except SolverError:
             break
-        if better.flight.cost >= flight.cost:
+        if better.cost >= optimum.cost:
             break
         optimum = better
     return optimum
@@ -99,13 +101,13 @@ def _with_fewer(flight: Flight, count: int) -> Optimum:
     """A limit on the number of burns is not convex, so refine each promising choice."""
     found: list[Optimum] = []
     for predicted, move in fewer_burns(flight, count):
-        if found and predicted > WORTH_REFINING * min(each.flight.cost for each in found):
+        if found and predicted > WORTH_REFINING * min(each.cost for each in found):
             break
         with suppress(SolverError):
             found.append(_add_burns(refine(flight.moved(move)), count))
     if not found:
         raise SolverError("not_converged", f"no way was found with {count} impulses: allow more")
-    return min(found, key=lambda each: each.flight.cost)
+    return min(found, key=lambda each: each.cost)
 
 
 def _staggered(start: Flight, most: int, least_size: float) -> Optimum:
@@ -123,7 +125,7 @@ def _staggered(start: Flight, most: int, least_size: float) -> Optimum:
         times, vectors = optimum.flight.burns
         if len(times) == 2 or not _has_small(optimum, least_size):
             break
-        kept = np.arange(len(times)) != np.argmin(optimum.flight.burns.sizes)
+        kept = np.arange(len(times)) != np.argmin(optimum.burns.sizes)
         try:
             optimum = refine(optimum.flight.with_burns(Burns(times[kept], vectors[kept])))
         except SolverError:

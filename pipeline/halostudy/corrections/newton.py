@@ -6,21 +6,24 @@ if the target has one, comes last.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from halostudy.arrays import Floats, Mask
+from halostudy.arrays import Floats, Mask, failing_on_breakdown
 from halostudy.corrections.flight import Burns, Flight, Move
 from halostudy.errors import SolverError
 
 MAX_ITERATIONS = 80
-BREAK_TOLERANCE = 2e-13
-GAIN_TOLERANCE = 1e-11
-"""The share of the cost that a further step would save."""
+GAIN_TOLERANCE = 1e-9
+"""The share of the cost that the last step may save."""
+SETTLED_STRAIN = 3e-6
+"""The last step is not flown. It leaves errors of the square of this, beside the orbit's size."""
 LARGEST_STRAIN = 0.7
 LARGEST_TURN_RAD = 0.5
 LARGEST_DELAY_RAD = 0.4
 """Of a burn in one step, at the local pace."""
+MINUTE_RAD = 1e-4
 ALIGNED_RAD = 0.2
 SPECK = 1e-8
 """A burn this small beside the largest may go whichever way it points."""
@@ -32,12 +35,45 @@ LEAST_BOLDNESS = 0.005
 
 @dataclass(frozen=True)
 class Optimum:
-    """A flight that meets its target, and the Lagrange multiplier of that, at mid-flight."""
+    """A flight that meets its target once a last, minute move is made."""
 
     flight: Flight
+    move: Move
     multiplier: Floats
+    """Of the rendezvous, at mid-flight."""
+
+    @property
+    def burns(self) -> Burns:
+        return self.move.burns
+
+    @cached_property
+    def cost(self) -> float:
+        return float(self.burns.sizes.sum())
+
+    @property
+    def miss(self) -> Floats:
+        """The state less the target's, carried to just after the last burn."""
+        flight = self.flight
+        gap = flight.drift[-1] + self._change + self.move.slide * flight.slide_jump
+        miss: Floats = flight.from_middle[flight.burn_rows[-1] if flight.cost else -1] @ gap
+        return miss
+
+    @property
+    def arrival(self) -> Floats:
+        """The state just after the last burn."""
+        flight, row = self.flight, self.flight.burn_rows[-1]
+        state = flight.states[row] + flight.from_middle[row] @ (flight.drift[row] + self._change)
+        ends, _ = flight.rendezvous.model.flow(state[None], flight.times[[row]], self.burns.times[-1:])
+        arrival: Floats = ends[0]
+        return arrival
+
+    @property
+    def _change(self) -> Floats:
+        change: Floats = (self.move.jumps - self.flight.jumps).sum(axis=0)
+        return change
 
 
+@failing_on_breakdown()
 def refine(flight: Flight, *, vanish: float | None = None) -> Optimum:
     """The nearest local minimum of the total size. Burns may go, down to two; none is added.
 
@@ -53,11 +89,12 @@ def refine(flight: Flight, *, vanish: float | None = None) -> Optimum:
         if boldness < LEAST_BOLDNESS:
             break
         step, gain = model.step(boldness, vanish)
-        if gain < GAIN_TOLERANCE * flight.cost and np.abs(flight.breaks).max() < BREAK_TOLERANCE:
-            return Optimum(flight, model.multiplier)
         move = model.move(step)
         shifts = flight.shifts(move)
         strain = flight.strain(shifts)
+        settled = gain < GAIN_TOLERANCE * flight.cost and strain < SETTLED_STRAIN
+        if settled and len(move.jumps) == len(flight.jumps) and model.is_minute(step):
+            return Optimum(flight, move, model.multiplier)
         if strain > LARGEST_STRAIN:
             move, shifts = model.move(step, LARGEST_STRAIN / strain), None
         flight = flight.moved(move, shifts)
@@ -70,7 +107,7 @@ class QuadraticModel:
     def __init__(self, flight: Flight) -> None:
         self.flight = flight
         rows, (times, vectors), count = flight.burn_rows, flight.burns, len(flight.burn_rows)
-        self.sizes = flight.burns.sizes
+        self.sizes = flight.sizes
         self.pace = flight.pace[rows]
         self.frames = _frames(vectors / self.sizes[:, None])
         self.width = width = 4 * count + flight.rendezvous.target.slides
@@ -189,6 +226,11 @@ class QuadraticModel:
         turn = (np.hypot(*across.T) / self.sizes).max() / (boldness * LARGEST_TURN_RAD)
         total = np.where(free, step * self.scales + descent / max(1.0, turn), held)
         return total, float(-lengths @ slopes / 2)
+
+    def is_minute(self, step: Floats) -> bool:
+        """Whether the step so little turns and delays each burn that the multiplier stands."""
+        changes = np.abs(step[: 4 * len(self.sizes)].reshape(-1, 4))
+        return bool(max((changes[:, :3].max(axis=1) / self.sizes).max(), (changes[:, 3] * self.pace).max()) < MINUTE_RAD)
 
     def move(self, step: Floats, share: float = 1.0) -> Move:
         """Take that share of a step; burns that vanish are removed and those that meet merged."""

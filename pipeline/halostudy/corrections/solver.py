@@ -1,13 +1,13 @@
 """One launch error and one delay in; the cheapest correction out. All is nondimensional."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.arrays import Floats, failing_on_breakdown, norms
 from halostudy.corrections.flight import Burns, Flight, Rendezvous
-from halostudy.corrections.lone import miss
 from halostudy.corrections.methods import MethodName, cheapest, primer_peak
 from halostudy.corrections.newton import Optimum
 from halostudy.corrections.nominal import Nominal
@@ -84,12 +84,9 @@ class Corrector:
         coast = self.model.coast(launch + launch_error * along, 0.0, earliest)
         if coast.hit:
             raise SolverError("impact", f"it hits the {coast.hit} before the first correction")
-        try:
-            with np.errstate(divide="raise", invalid="raise", over="raise"):
-                start = self._nominal_flight(coast)
-                optimum = cheapest(start, self.method, most, self.least_size, self.tolerance)
-        except (np.linalg.LinAlgError, FloatingPointError) as error:
-            raise SolverError("not_converged", f"the equations broke down: {error}") from error
+        with failing_on_breakdown():
+            start = self._nominal_flight(earliest).started_from(coast.end_state)
+            optimum = cheapest(start, self.method, most, self.least_size, self.tolerance)
         self._check_clearance(optimum.flight)
         return self._describe(optimum, coast, transition(self.model, coast) @ along)
 
@@ -104,17 +101,21 @@ class Corrector:
         )
         return times, radians
 
-    def _nominal_flight(self, coast: Path) -> Flight:
-        """The nominal, with the launch error showing as a break at the earliest time."""
+    @cached_property
+    def _nominal_flight(self) -> Callable[[float], Flight]:
+        """By earliest time. A launch error then shows as a break at its start."""
+        return lru_cache(maxsize=512)(self._fly_nominal)
+
+    def _fly_nominal(self, earliest: float) -> Flight:
         nominal, (times, radians) = self.nominal, self._clock
-        first = np.interp(coast.end_time, times, radians)
+        first = np.interp(earliest, times, radians)
         count = int(np.clip(np.ceil((radians[-1] - first) / MESH_STEP_RAD), 4, MAX_INTERVALS))
         mesh = np.interp(np.linspace(first, radians[-1], count + 1), radians, times)
-        mesh[[0, -1]] = coast.end_time, self.target.time
+        mesh[[0, -1]] = earliest, self.target.time
         inserts = int(mesh[0] <= nominal.insertion_time <= mesh[-1])
         burns = Burns(np.full(inserts, nominal.insertion_time), np.tile(nominal.gap[3:], (inserts, 1)))
-        rendezvous = Rendezvous(self.model, coast.end_state, self.target, mesh)
-        return Flight(rendezvous, nominal.at(mesh[:-1]), burns, 0.0)
+        nodes = nominal.at(mesh[:-1])
+        return Flight(Rendezvous(self.model, nodes[0], self.target, mesh), nodes, burns, 0.0)
 
     def _check_clearance(self, flight: Flight) -> None:
         """Pieces are flown through bodies, so fly again those that could have reached one."""
@@ -127,16 +128,16 @@ class Corrector:
 
     def _describe(self, optimum: Optimum, coast: Path, launch_effect: Floats) -> Correction:
         flight, multiplier = optimum.flight, optimum.multiplier
-        times, vectors = flight.burns
+        times, vectors = optimum.burns
         delay_costs = -np.vecdot(multiplier @ flight.gain_rates[flight.burn_rows], vectors)
-        last = flight.burn_rows[-1] if len(times) else 0
+        state = optimum.arrival if len(times) else coast.states[0]
         # With fewer than two burns any of many multipliers fits, so none is a derivative.
         unique = multiplier if len(times) > 1 else np.full(6, np.nan)
         return Correction(
-            burns=flight.burns,
-            cost=flight.cost,
-            insertion_time=self.target.insertion_time(flight.states[last], flight.times[last]),
-            miss=miss(flight),
+            burns=optimum.burns,
+            cost=optimum.cost,
+            insertion_time=self.target.insertion_time(state, times[-1] if len(times) else 0.0),
+            miss=optimum.miss,
             primer_max=primer_peak(optimum),
             launch_multiplier=-unique @ flight.to_middle[0] @ launch_effect,
             delay_multiplier=delay_costs[times == flight.times[0]].sum(),

@@ -14,14 +14,16 @@ import heyoka
 import numpy as np
 
 from halostudy.arrays import Floats
+from halostudy.dynamics.compiler import prepare_compiler
 from halostudy.dynamics.model import Field
 from halostudy.dynamics.path import Path
+from halostudy.dynamics.symbolic import Equations, field_derivatives, with_transition
 from halostudy.dynamics.system import BODIES, System
 from halostudy.errors import SolverError
 
-LANES = 16
+LANES = 8
 """Arcs flown at once in vector registers."""
-FLOW_TOLERANCE = 1e-14
+FLOW_TOLERANCE = 1e-13
 MAX_FLOW_STEPS = 500
 MAX_COAST_STEPS = 20_000
 CORIOLIS = np.array([[0.0, 2.0, 0.0], [-2.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
@@ -29,8 +31,9 @@ CORIOLIS = np.array([[0.0, 2.0, 0.0], [-2.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
 _IDENTITY = np.eye(6).reshape(36, 1)
 
 
-def _equations() -> tuple[list[tuple[Any, Any]], list[Any]]:
+def _equations() -> tuple[Equations, list[Any]]:
     """The equations of motion, and the squared distances from the two bodies."""
+    prepare_compiler()
     x, y, z, vx, vy, vz = heyoka.make_vars("x", "y", "z", "vx", "vy", "vz")
     mu = heyoka.par[0]
     x1, x2 = x + mu, x - (1.0 - mu)
@@ -62,18 +65,14 @@ class _Compiled(threading.local):
 
     @cached_property
     def flower(self) -> Any:
-        variational = heyoka.var_ode_sys(_equations()[0], heyoka.var_args.vars)
+        equations = with_transition(_equations()[0])
         return heyoka.taylor_adaptive_batch(
-            variational, np.zeros((6, LANES)), tol=FLOW_TOLERANCE, compact_mode=True
+            equations, np.zeros((42, LANES)), tol=FLOW_TOLERANCE, compact_mode=True
         )
 
     @cached_property
     def derivatives(self) -> Any:
-        equations, _ = _equations()
-        position = [variable for variable, _ in equations[:3]]
-        first = [heyoka.diff(rate, by) for _, rate in equations[3:] for by in position]
-        second = [heyoka.diff(entry, by) for entry in first for by in position]
-        return heyoka.cfunc(first + second, position)
+        return field_derivatives(_equations()[0])
 
 
 _compiled = _Compiled()
@@ -112,22 +111,21 @@ class Cr3bp:
         integrator = _compiled.flower
         integrator.pars[:] = self.system.mu
         count = len(states)
-        lanes = np.arange(count + -count % LANES).clip(max=count - 1)  # Spare lanes repeat.
+        lanes = np.minimum(np.arange(count + -count % LANES), count - 1)  # Spare lanes repeat.
         columns = np.empty((42, len(lanes)))
         columns[:6] = states[lanes].T
         columns[6:] = _IDENTITY
         durations = (ends - starts)[lanes]
-        if not (np.isfinite(durations).all() and np.isfinite(states).all()):
+        if not np.isfinite(durations.sum()):
             raise _lost()
+        work, reached = integrator.state, np.empty(len(lanes))
         for first in range(0, len(lanes), LANES):
             batch = slice(first, first + LANES)
-            integrator.state[:] = columns[:, batch]
+            work[:] = columns[:, batch]
             integrator.set_time(0.0)
             integrator.propagate_until(durations[batch], max_steps=MAX_FLOW_STEPS)
-            if integrator.propagate_res[0][0] != heyoka.taylor_outcome.time_limit:
-                raise _lost()
-            columns[:, batch] = integrator.state
-        if not np.isfinite(columns).all():
+            columns[:, batch], reached[batch] = work, integrator.time
+        if (reached != durations).any() or not np.isfinite(columns.sum()):
             raise _lost()
         rows = np.ascontiguousarray(columns[:, :count].T)
         return rows[:, :6], rows[:, 6:].reshape(count, 6, 6)

@@ -4,8 +4,10 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.arrays import Floats, norms
 from halostudy.dynamics.path import Path
+
+IDENTITY = np.eye(6)
 
 
 class Field(NamedTuple):
@@ -21,8 +23,7 @@ class Field(NamedTuple):
     @property
     def pace(self) -> Floats:
         """About the radians per unit of time at which nearby trajectories turn or part."""
-        pace: Floats = np.einsum("nij,nij->n", self.gradient, self.gradient) ** 0.25
-        return pace
+        return np.sqrt(norms(self.gradient.reshape(-1, 9)))
 
 
 class ForceModel(Protocol):
@@ -46,7 +47,7 @@ class ForceModel(Protocol):
 def chain(matrices: Floats) -> Floats:
     """Running products of the transition matrices of consecutive arcs, the identity first."""
     products = np.empty((len(matrices) + 1, 6, 6))
-    products[0] = np.eye(6)
+    products[0] = IDENTITY
     for matrix, before, after in zip(matrices, products, products[1:], strict=False):
         matrix.dot(before, out=after)
     return products

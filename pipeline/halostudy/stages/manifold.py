@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from halostudy.compute.fanout import Pool
+from halostudy.compute.jobs import Fanning
 from halostudy.errors import StudyError
 from halostudy.orbits.manifold import branch, first_periapsis, seeds
 from halostudy.orbits.periodic import Kind, PeriodicOrbit
@@ -82,7 +82,7 @@ class ManifoldJob:
         return results
 
 
-def build(study: Study, halo: xr.Dataset, pool: Pool) -> xr.Dataset:
+def build(study: Study, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
     spec, offset = OrbitSpec.stored(halo), offset_km(study, halo)
     periods = _periods_to_leave(spec.build(), libration_distance_km(halo) / offset)
     job = ManifoldJob(spec, offset, study.manifold.duration_days or periods * float(halo.period_days))

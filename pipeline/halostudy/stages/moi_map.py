@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from halostudy.compute.fanout import Pool
+from halostudy.compute.jobs import Fanning
 from halostudy.corrections.targets import StateTarget
 from halostudy.errors import SolverError
 from halostudy.orbits.manifold import branch, seeds
@@ -54,7 +54,7 @@ class MapJob:
         return {"cost": found.cost * system.speed_m_s, "state": path.end_state}
 
 
-def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Pool) -> xr.Dataset:
+def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) -> xr.Dataset:
     assert study.sweep
     sweep, twelfth_days = study.sweep, float(halo.period_days) / 12
     job = MapJob(solver_spec(study, halo, nominal), sweep.tcm1_min_days[0], sweep.max_maneuvers[-1])

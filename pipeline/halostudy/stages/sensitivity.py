@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from halostudy.compute.fanout import Pool
+from halostudy.compute.jobs import Fanning
 from halostudy.errors import CONVERGED, SolverError
 from halostudy.stages.cells import Cell, CellJob
 from halostudy.stages.labels import Quantity, grid_cases, grid_dataset
@@ -58,7 +58,7 @@ class NeighboursJob:
 
 
 def build(
-    study: Study, halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset, pool: Pool
+    study: Study, halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset, pool: Fanning
 ) -> xr.Dataset:
     axes = {dim: sweep[dim].variable for dim in CELL_DIMS}
     cells = grid_cases(axes)

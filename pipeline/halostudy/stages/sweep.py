@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import xarray as xr
 
-from halostudy.compute.fanout import Pool
+from halostudy.compute.jobs import Fanning
 from halostudy.corrections.methods import MOST_BURNS
 from halostudy.errors import CONVERGED, StudyError
 from halostudy.stages.cells import CellJob, SolverSpec
@@ -66,7 +66,7 @@ def cell_job(study: Study, halo: xr.Dataset, nominal: xr.Dataset) -> CellJob:
     return CellJob(solver_spec(study, halo, nominal), latest_days)
 
 
-def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Pool) -> xr.Dataset:
+def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) -> xr.Dataset:
     assert study.sweep
     sweep, job = study.sweep, cell_job(study, halo, nominal)
     axes = {

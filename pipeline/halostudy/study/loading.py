@@ -36,6 +36,7 @@ _REMEDIES = {
     "greater_than_equal": "give at least {ge:g}.",
     "less_than": "give a value below {lt:g}.",
     "less_than_equal": "give at most {le:g}.",
+    "string_pattern_mismatch": "this is not of the right form. See docs/study-file.md.",
     "literal_error": "use {expected}.",
     "value_error": "{error}",
 }

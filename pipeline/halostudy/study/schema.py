@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from halostudy.study.compute import ComputeSection
 from halostudy.study.values import (
     SORTED_SET,
     Count,
@@ -239,13 +240,6 @@ class PublishedSection(Section):
     source: str
     """The citation."""
     tables: tuple[PublishedTable, ...]
-
-
-class ComputeSection(Section):
-    """Where the cases run. Changing it changes no result and reruns nothing."""
-
-    workers: Annotated[Count, Field(le=4096)] | None = None
-    """By default, one for each core that Snakemake is given."""
 
 
 class Study(Section):

@@ -1,0 +1,40 @@
+"""Build .venv from a lock file in requirements/, unless it is up to date.
+
+This runs before anything is installed, on whatever Python the machine has.
+"""
+
+import fcntl
+import hashlib
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+VENV = ROOT / ".venv"
+
+
+def main(lock_name: str) -> None:
+    lock = ROOT / "requirements" / f"{lock_name}.txt"
+    inputs = [lock.read_bytes(), (ROOT / "pyproject.toml").read_bytes(), bytes(ROOT)]
+    wanted = hashlib.sha256(b"".join(inputs)).hexdigest()
+    stamp, python = VENV / f"{lock_name}.stamp", VENV / "bin" / "python"
+    VENV.mkdir(exist_ok=True)
+    with (VENV / "setup.lock").open("w") as guard:
+        fcntl.flock(guard, fcntl.LOCK_EX)
+        if python.exists() and stamp.exists() and stamp.read_text() == wanted:
+            return
+        print("Setting up .venv; the first time takes a few minutes.", file=sys.stderr)
+        pip = [str(python), "-m", "pip", "install", "--quiet", "--no-deps"]
+        try:
+            if not (python.exists() and (VENV / "bin" / "pip").exists()):
+                venv.create(VENV, with_pip=True, symlinks=True)
+            subprocess.run([*pip, "--only-binary", "heyoka", "-r", str(lock)], check=True)
+            subprocess.run([*pip, "--no-build-isolation", "-e", str(ROOT)], check=True)
+        except subprocess.CalledProcessError:
+            sys.exit("error: .venv could not be set up. See docs/install.md.")
+        stamp.write_text(wanted)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
