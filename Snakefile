@@ -9,6 +9,8 @@ rule all:
     input:
         [str(PLAN.output(name)) for name in PLAN.stages],
         [str(PLAN.stamp(name)) for name in PLAN.stages],
+    message:
+        "all"
     default_target: True
     localrule: True
 

@@ -1,20 +1,28 @@
 """The `halostudy` command."""
 
 import argparse
+import json
 import sys
 from collections.abc import Sequence
 
 from halostudy import __version__
 from halostudy.errors import StudyError
 from halostudy.plan import Plan
+from halostudy.preflight import check_inputs
 from halostudy.study.loading import load_study
+from halostudy.study.schema import Study
 
 
 def _validate(arguments: argparse.Namespace) -> None:
     study = load_study(arguments.study)
+    check_inputs(study)
     print(f"{arguments.study} is valid. Stages: {', '.join(Plan(study).stages)}.")
     if study.sweep:
         print(f"The sweep has {study.sweep.cells:,} cells.")
+
+
+def _schema(_: argparse.Namespace) -> None:
+    print(json.dumps(Study.model_json_schema(), indent=2))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -26,6 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     validate = commands.add_parser("validate", help="check a study file")
     validate.add_argument("study", metavar="STUDY.yaml")
     validate.set_defaults(run=_validate)
+    schema = commands.add_parser("schema", help="print the study file's JSON schema, for editors")
+    schema.set_defaults(run=_schema)
     arguments = parser.parse_args(argv)
     try:
         arguments.run(arguments)

@@ -1,12 +1,14 @@
 """The stages, what each depends on, and which of them a study turns on."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from halostudy.fingerprint import code_digest, digest
 from halostudy.study.schema import Study
+from halostudy.study.values import Section
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,20 @@ _SWEEP = ("sweep.techniques", "sweep.launch_error_m_s", "sweep.latest_maneuver_d
 _STAGES = [
     Stage("halo", (), ("system", "halo")),
     Stage("manifold", ("halo",), ("manifold",), fans_out=True),
-    Stage("nominal", ("halo",), ("nominal",)),
+    Stage("nominal", ("halo",), ("nominal", "manifold.offset_km")),
     Stage("sweep", ("halo", "nominal"), (*_SOLVER, *_GRID, *_SWEEP), fans_out=True),
     Stage("moi_map", ("halo", "nominal"), (*_SOLVER, *_GRID, "sweep.moi_map"), fans_out=True),
     Stage("sensitivity", ("halo", "nominal", "sweep"), ("sensitivity",), fans_out=True),
 ]
+
+
+def _files(value: Any) -> Iterator[Path]:
+    """Those that a section names."""
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, Section):
+        for _, each in value:
+            yield from _files(each)
 
 
 class Plan:
@@ -48,9 +59,12 @@ class Plan:
             "sensitivity": study.sweep,
         }
         self.stages = {stage.name: stage for stage in _STAGES if wanted.get(stage.name, True)}
+        if study.nominal and study.nominal.design:
+            self.stages["nominal"] = replace(self.stages["nominal"], fans_out=True)
         budget = ("sweep.budget_m_s",) if study.sweep else ()
         self.stages["report"] = Stage("report", tuple(self.stages), ("name", "published", *budget))
         self._values = study.model_dump(mode="json")
+        self._fingerprints: dict[str, str] = {}
 
     def output(self, name: str) -> Path:
         return self.study.folder / (name if name == "report" else f"{name}.zarr")
@@ -71,12 +85,22 @@ class Plan:
         return [*(key for source in stage.inputs for key in self._keys(source)), *stage.keys]
 
     def fingerprint(self, name: str) -> str:
-        """Changes with the stage's settings, its code, or those of any stage before it."""
+        """Changes with the stage's settings, files or code, or those of any stage before it."""
+        if name not in self._fingerprints:
+            self._fingerprints[name] = self._digest(name)
+        return self._fingerprints[name]
+
+    def _digest(self, name: str) -> str:
         stage = self.stages[name]
         return digest(
             json.dumps(self.settings(name)),
             code_digest(stage.module),
             code_digest("halostudy.store.datasets"),
+            *(
+                file.read_bytes()
+                for key in stage.keys
+                for file in _files(getattr(self.study, key, None))
+            ),
             *map(self.fingerprint, stage.inputs),
         )
 

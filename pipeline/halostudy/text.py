@@ -18,8 +18,11 @@ _PLAIN = str.maketrans(
 )
 
 
-def read_text(path: Path, max_bytes: int) -> str:
-    """The file's text with Unix line ends, from UTF-8, UTF-16 or UTF-32."""
+def read_text(path: Path, max_bytes: int, fallback: str | None = None) -> str:
+    """The file's text with Unix line ends, from UTF-8, UTF-16 or UTF-32.
+
+    A `fallback` encoding suits a file in which only numbers and keywords matter.
+    """
     try:
         with path.open("rb") as file:
             data = file.read(max_bytes + 1)
@@ -33,12 +36,18 @@ def read_text(path: Path, max_bytes: int) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError as error:
+        if fallback:
+            return _plain(data.decode(fallback))
         line = data.count(b"\n", 0, error.start) + 1
         raise StudyError(
             f"{path}, line {line}: byte {data[error.start]:#04x} is not UTF-8, and a code page "
             "cannot be told from the file. Save it as UTF-8."
         ) from error
-    return re.sub("\r+\n?", "\n", text.replace("\r\n", "\n")).translate(_PLAIN)
+    return _plain(text)
+
+
+def _plain(text: str) -> str:
+    return re.sub("\r*\n|\r", "\n", text).translate(_PLAIN)
 
 
 def _encoding(data: bytes) -> str:

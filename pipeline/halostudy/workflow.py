@@ -13,6 +13,7 @@ from typing import Any
 from halostudy.compute.processes import end_with, preload_workers
 from halostudy.errors import SolverError, StudyError
 from halostudy.plan import Plan
+from halostudy.preflight import check_inputs
 from halostudy.store.files import writing
 from halostudy.study.document import Document, read_document
 from halostudy.study.loading import check_study, merged
@@ -60,6 +61,7 @@ def plan_study(workflow: Any, default: str) -> Plan:
             first = Document(first.path, merged(first.content, other.content))
         overrides = {key: _typed_as_text(value) for key, value in settings.config.items()}
         study = check_study(first, overrides)
+        check_inputs(study)
     workflow.config.clear()
     workflow.config.update(study.model_dump(mode="json"))
     return Plan(study)
@@ -119,13 +121,13 @@ def stage(snakemake: Any) -> Iterator[Callable[[Callable[..., Any]], None]]:
     if plan.stages[name].fans_out and not (compute.cluster or compute.scheduler_address):
         preload_workers(["snakemake.script", plan.stages[name].module])
     with _plain_errors(snakemake.log[0]):
-        yield lambda build: _run(plan, name, build, Path(snakemake.log[0]), snakemake.threads)
+        yield lambda build: _run(snakemake, plan, build)
 
 
-def _run(plan: Plan, name: str, build: Callable[..., Any], log: Path, cores: int) -> None:
+def _run(snakemake: Any, plan: Plan, build: Callable[..., Any]) -> None:
     from halostudy.store.datasets import open_store, write_store  # noqa: PLC0415 - slow to import.
 
-    began, notes = time.perf_counter(), []
+    name, began, notes = snakemake.rule, time.perf_counter(), []
     arguments: dict[str, Any] = {
         source: open_store(plan.output(source)) for source in plan.stages[name].inputs
     }
@@ -135,7 +137,7 @@ def _run(plan: Plan, name: str, build: Callable[..., Any], log: Path, cores: int
         if plan.stages[name].fans_out:
             from halostudy.compute.fanout import Pool  # noqa: PLC0415
 
-            pool = Pool(plan.study.compute, plan.work_folder, cores)
+            pool = Pool(plan.study.compute, plan.work_folder, snakemake.threads)
             arguments["pool"], notes = stack.enter_context(pool), pool.notes
         result = build(plan.study, **arguments)
     with writing(plan.study.folder):
@@ -145,5 +147,7 @@ def _run(plan: Plan, name: str, build: Callable[..., Any], log: Path, cores: int
             result.write(plan.output(name))
         else:
             write_store(result, plan.output(name), plan.settings(name))
-        plan.stamp(name).touch()
-        log.write_text("\n".join([*notes, f"{name}: {time.perf_counter() - began:.1f} s\n"]))
+        Path(snakemake.output.stamp).touch()
+        Path(snakemake.log[0]).write_text(
+            "\n".join([*notes, f"{name}: {time.perf_counter() - began:.1f} s\n"])
+        )

@@ -90,7 +90,7 @@ def _remote_client(compute: ComputeSection) -> Client:
 
 def queue_cluster(section: ClusterSection, folder: Path, keys_folder: str) -> Any:
     """A scheduler with no jobs yet. Its traffic is encrypted, with keys made for this run."""
-    import dask_jobqueue  # noqa: PLC0415 - slow to import, and seldom needed.
+    from dask_jobqueue import pbs, slurm  # noqa: PLC0415 - slow to import, and seldom needed.
 
     scheduler = {"dashboard_address": f"{LOOPBACK}:0", "dashboard": False}
     worker = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
@@ -98,8 +98,8 @@ def queue_cluster(section: ClusterSection, folder: Path, keys_folder: str) -> An
         scheduler["host"] = section.host or LOOPBACK
         worker += [] if section.host else ["--host", LOOPBACK]
     make, no_output = {
-        "slurm": (dask_jobqueue.SLURMCluster, ["-o /dev/null"]),
-        "pbs": (dask_jobqueue.PBSCluster, ["-o /dev/null", "-j oe"]),
+        "slurm": (slurm.SLURMCluster, ["-o /dev/null"]),
+        "pbs": (pbs.PBSCluster, ["-o /dev/null", "-j oe"]),
     }[section.kind]
     prologue = [
         f"cd {shlex.quote(str(Path.cwd()))}",

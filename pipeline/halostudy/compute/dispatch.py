@@ -50,7 +50,9 @@ def solved_blocks(
         ) from error
 
 
-def _next_finished(client: Client, finished: SimpleQueue[Future[Any]], patience_s: float) -> Future[Any]:
+def _next_finished(
+    client: Client, finished: SimpleQueue[Future[Any]], patience_s: float
+) -> Future[Any]:
     staffed = time.monotonic()
     while time.monotonic() - staffed < patience_s:
         try:
@@ -61,8 +63,8 @@ def _next_finished(client: Client, finished: SimpleQueue[Future[Any]], patience_
             if client.sync(client.scheduler.ncores, callback_timeout=patience_s):
                 staffed = time.monotonic()
     raise StudyError(
-        f"compute: the scheduler has had no workers for {patience_s:g} s. Start some, or wait longer "
-        "with compute.timeout_s (compute.cluster.wait_minutes for a batch queue)."
+        f"compute: the scheduler has had no workers for {patience_s:g} s. Start some, or wait "
+        "longer with compute.timeout_s (compute.cluster.wait_minutes for a batch queue)."
     )
 
 

@@ -59,5 +59,6 @@ def solve_block(job: Job, cases: Sequence[Case]) -> Columns:
         else:
             columns["status"][row] = CONVERGED
             for name, value in results.items():
-                columns[name][(row, *map(slice, np.shape(value)))] = value
+                place: Any = (row, *map(slice, np.shape(value)))
+                columns[name][place] = value
     return columns

@@ -15,6 +15,7 @@ import numpy as np
 from halostudy.arrays import Floats, Integers, norms
 from halostudy.corrections.targets import Target
 from halostudy.dynamics.model import Field, ForceModel, chain
+from halostudy.errors import SolverError
 
 PRIMER_SAMPLES = 8
 """In each piece."""
@@ -92,7 +93,7 @@ class Flight:
         arrivals, matrices = self._fly(self.burn_rows - self.node_rows[intervals])
         self.breaks = arrivals[self.node_rows] - self.states[self.node_rows]
 
-        middle = rows // 2
+        self.middle = middle = rows // 2
         earlier = chain(matrices[middle - 1 :: -1].mT)[:0:-1].mT
         later = chain(matrices[middle:])
         inverses = np.linalg.inv(np.concatenate([earlier, later]))
@@ -174,7 +175,9 @@ class Flight:
     def strain(self, shifts: Floats) -> float:
         """The largest share by which the shifts change the gravity gradient: the nonlinearity."""
         curvature = self.field.curvature[self.node_rows].reshape(-1, 27)
-        return float((norms(curvature) * norms(shifts[:, :3]) / self.pace[self.node_rows] ** 2).max())
+        return float(
+            (norms(curvature) * norms(shifts[:, :3]) / self.pace[self.node_rows] ** 2).max()
+        )
 
     def moved(self, move: Move, shifts: Floats | None = None) -> "Flight":
         nodes = self.states[self.node_rows] + (self.shifts(move) if shifts is None else shifts)
@@ -188,6 +191,15 @@ class Flight:
         flight.breaks = np.vstack([self.breaks[0] + change, self.breaks[1:]])
         flight.drift = self.drift + self.to_middle[0] @ change
         return flight
+
+    def check_clearance(self) -> None:
+        """Pieces are flown through bodies, so fly again those that could have reached one."""
+        model = self.rendezvous.model
+        heights = model.clearance(self.states, self.times)[:-1]
+        reach = 2.0 * norms(self.states[:-1, 3:]) * np.diff(self.times)
+        for row in np.flatnonzero(heights < reach):
+            if heights[row] < 0.0 or model.coast(self.states[row], *self.times[row : row + 2]).hit:
+                raise SolverError("impact", "the cheapest correction passes through a body")
 
     def with_burns(self, burns: Burns) -> "Flight":
         """The same nodes under other burns, which leaves breaks to be closed."""

@@ -9,13 +9,15 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from halostudy.arrays import Floats, Integers, norms
+from halostudy.arrays import Floats, Integers, failing_on_breakdown, norms
 from halostudy.corrections.flight import Burns, Flight, Move
 from halostudy.errors import SolverError
 
 MAX_ROUNDS = 40
 LARGEST_STRAIN = 1.0
 """The nonlinearity that one round may take on."""
+HOPELESS_STRAIN = 5.0
+"""The plan is this far from the flight even with the breaks left open: it cannot be trusted."""
 SETTLED_STRAIN = 0.4
 """After a round this mild, Newton's method can take over."""
 NEGLIGIBLE_SHARE = 1e-6
@@ -50,7 +52,7 @@ class Demand:
         free = (*free, flight.slide_jump) if flight.rendezvous.target.slides else free
         basis = np.linalg.svd(np.array(free))[2][len(free) :] if free else np.eye(6)
         stacked = flight.gains.mT.reshape(-1, 6) @ basis.T
-        basis = np.linalg.solve(np.linalg.qr(stacked, mode="r").T, basis)
+        basis = np.linalg.solve(np.linalg.qr(stacked).R.T, basis)
         need = flight.jumps.sum(axis=0) - repair * flight.drift[-1]
         return cls(flight, repair, basis, basis @ flight.gains, basis @ need)
 
@@ -128,6 +130,14 @@ def least_squares(demand: Demand) -> Move:
     return demand.move_at(rows, vectors)
 
 
+def least_change(demand: Demand) -> Move:
+    """The flight's own burns, changed as little as may be."""
+    rows, vectors = demand.flight.burn_rows, demand.flight.burns.vectors
+    lacking = demand.need - np.matvec(demand.gains[rows], vectors).sum(axis=0)
+    change = _weighted_least_squares(demand.gains[rows], lacking, np.ones(len(rows)))
+    return demand.move_at(rows, vectors + change)
+
+
 def fewer_burns(flight: Flight, count: int) -> list[tuple[float, Move]]:
     """Promising ways to do with `count` burns, with their predicted costs, cheapest first.
 
@@ -167,14 +177,17 @@ def _weighted_least_squares(gains: Floats, need: Floats, weights: Floats) -> Flo
     return vectors
 
 
-def approach(flight: Flight, planner: Planner, settled: float = SETTLED_STRAIN) -> Flight:
+@failing_on_breakdown()
+def approach(flight: Flight, planner: Planner) -> Flight:
     """Plan and fly again until the linearisation holds, closing large breaks a share at a time."""
     for _ in range(MAX_ROUNDS):
         move = planner(Demand.of(flight))
         strain = flight.strain(flight.shifts(move))
         if strain > LARGEST_STRAIN:
             move = planner(Demand.of(flight, LARGEST_STRAIN / strain))
+            if flight.strain(flight.shifts(move)) > HOPELESS_STRAIN:
+                break
         flight = flight.moved(move)
-        if strain < settled:
+        if strain < SETTLED_STRAIN:
             return flight
     raise SolverError("not_converged", "the error is too large to correct from the nominal")

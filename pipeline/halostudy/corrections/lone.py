@@ -24,7 +24,7 @@ def lone_burn(flight: Flight, tolerance: float) -> Optimum | None:
         if unpowered:
             return _as_flown(unpowered, np.zeros(6))
     single = _nearest(flight, burns, tolerance) if len(burns.times) == 1 else None
-    return single and _as_flown(single, _flattest_multiplier(single))
+    return _as_flown(single, _flattest_multiplier(single)) if single else None
 
 
 def _as_flown(flight: Flight, multiplier: Floats) -> Optimum:
@@ -35,7 +35,7 @@ def _nearest(flight: Flight, burns: Burns, tolerance: float) -> Flight | None:
     """Gauss-Newton on the miss. What it cannot close stays as the break at the target."""
     count, slides = len(burns.times), flight.rendezvous.target.slides
     for _ in range(MAX_ITERATIONS):
-        row = flight.burn_rows[0] if count else -1
+        row = flight.burn_rows[0] if count else flight.middle
         columns = np.zeros((6, 5))
         if count:
             burns = flight.burns

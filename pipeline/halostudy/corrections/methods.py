@@ -8,12 +8,19 @@ import numpy as np
 
 from halostudy.arrays import norms
 from halostudy.corrections.flight import Burns, Flight
-from halostudy.corrections.linear import approach, fewer_burns, least_squares, least_total
+from halostudy.corrections.linear import (
+    approach,
+    fewer_burns,
+    least_change,
+    least_squares,
+    least_total,
+)
 from halostudy.corrections.lone import lone_burn
 from halostudy.corrections.newton import Optimum, refine
 from halostudy.errors import SolverError
 
 MethodName: TypeAlias = Literal["primer", "staggered"]
+Search: TypeAlias = Callable[[Flight, int, float], Optimum]
 
 PRIMER_TOLERANCE = 2e-4
 MOST_BURNS = 6
@@ -40,13 +47,22 @@ def cheapest(
             "too_few_maneuvers", "one impulse cannot reach the target: allow two or more"
         )
     try:
-        found = _METHODS[method](start, min(most, MOST_BURNS), least_size)
+        found = _first_found(
+            [_METHODS[method], _cautious], start, min(most, MOST_BURNS), least_size
+        )
     except SolverError:
         if lone:
             return lone
         raise
     is_worse = lone and lone.cost <= found.cost
     return lone if lone and (is_worse or _has_small(found, least_size)) else found
+
+
+def _first_found(searches: list[Search], start: Flight, most: int, least_size: float) -> Optimum:
+    for search in searches[:-1]:
+        with suppress(SolverError):
+            return search(start, most, least_size)
+    return searches[-1](start, most, least_size)
 
 
 def _has_small(optimum: Optimum, least_size: float) -> bool:
@@ -121,7 +137,27 @@ def _staggered(start: Flight, most: int, least_size: float) -> Optimum:
     if most == 2:
         return _with_fewer(squares, most)
     optimum = refine(squares, vanish=max(least_size, NEW_BURN_SHARE * squares.cost))
-    for _ in range(most):
+    return _without_small(optimum, least_size)
+
+
+def _cautious(start: Flight, most: int, least_size: float) -> Optimum:
+    """For when the linear optimum is too far from the nominal to be flown, as with a close flyby.
+
+    It first gets back to the nominal's own plan, and then takes only improvements that converge.
+    If none does, that plan stands: a true way back, though not the cheapest.
+    """
+    first, last = start.times[[0, -1]]
+    insertion = start.burns.times[0] if len(start.burn_rows) else last
+    burns = Burns(np.array([first, insertion]), np.array([np.zeros(3), start.burns.vectors.sum(0)]))
+    held = refine(approach(start.with_burns(burns), least_change), timed=False)
+    try:
+        return _without_small(_add_burns(refine(held.flight), most), least_size)
+    except SolverError:
+        return held
+
+
+def _without_small(optimum: Optimum, least_size: float) -> Optimum:
+    for _ in range(MOST_BURNS):
         times, vectors = optimum.flight.burns
         if len(times) == 2 or not _has_small(optimum, least_size):
             break
@@ -149,7 +185,7 @@ def _spread_burns(start: Flight, count: int) -> Burns:
     return Burns(times, vectors)
 
 
-_METHODS: dict[MethodName, Callable[[Flight, int, float], Optimum]] = {
+_METHODS: dict[MethodName, Search] = {
     "primer": _primer,
     "staggered": _staggered,
 }

@@ -41,6 +41,8 @@ class Optimum:
     move: Move
     multiplier: Floats
     """Of the rendezvous, at mid-flight."""
+    timed: bool = True
+    """Whether the burns' times were optimised too."""
 
     @property
     def burns(self) -> Burns:
@@ -55,7 +57,9 @@ class Optimum:
         """The state less the target's, carried to just after the last burn."""
         flight = self.flight
         gap = flight.drift[-1] + self._change + self.move.slide * flight.slide_jump
-        miss: Floats = flight.from_middle[flight.burn_rows[-1] if flight.cost else -1] @ gap
+        miss: Floats = (
+            flight.from_middle[flight.burn_rows[-1] if flight.cost else flight.middle] @ gap
+        )
         return miss
 
     @property
@@ -63,7 +67,9 @@ class Optimum:
         """The state just after the last burn."""
         flight, row = self.flight, self.flight.burn_rows[-1]
         state = flight.states[row] + flight.from_middle[row] @ (flight.drift[row] + self._change)
-        ends, _ = flight.rendezvous.model.flow(state[None], flight.times[[row]], self.burns.times[-1:])
+        ends, _ = flight.rendezvous.model.flow(
+            state[None], flight.times[[row]], self.burns.times[-1:]
+        )
         arrival: Floats = ends[0]
         return arrival
 
@@ -74,15 +80,18 @@ class Optimum:
 
 
 @failing_on_breakdown()
-def refine(flight: Flight, *, vanish: float | None = None) -> Optimum:
+def refine(flight: Flight, *, vanish: float | None = None, timed: bool = True) -> Optimum:
     """The nearest local minimum of the total size. Burns may go, down to two; none is added.
 
     A burn goes as soon as a step would take its size to zero. With `vanish` it shrinks by at most
-    a half each step instead, and goes once it is smaller than that.
+    a half each step instead, and goes once it is smaller than that. Unless `timed`, times and slide
+    are held.
     """
     boldness, last_estimate = 1.0, np.inf
     for _ in range(MAX_ITERATIONS):
-        model = QuadraticModel(flight)
+        if flight.rendezvous.model.clearance(flight.states, flight.times).min() < 0.0:
+            raise SolverError("impact", "the search leads through a body")
+        model = QuadraticModel(flight, timed)
         estimate = flight.cost - model.multiplier @ flight.drift[-1]
         boldness = min(1.0, 1.5 * boldness) if estimate < last_estimate else 0.5 * boldness
         last_estimate = estimate + GAIN_TOLERANCE * flight.cost
@@ -94,9 +103,11 @@ def refine(flight: Flight, *, vanish: float | None = None) -> Optimum:
         strain = flight.strain(shifts)
         settled = gain < GAIN_TOLERANCE * flight.cost and strain < SETTLED_STRAIN
         if settled and len(move.jumps) == len(flight.jumps) and model.is_minute(step):
-            return Optimum(flight, move, model.multiplier)
+            flight.check_clearance()
+            return Optimum(flight, move, model.multiplier, timed)
         if strain > LARGEST_STRAIN:
-            move, shifts = model.move(step, LARGEST_STRAIN / strain), None
+            move = model.shortened(step, strain)
+            shifts = flight.shifts(move)
         flight = flight.moved(move, shifts)
     raise SolverError("not_converged", "Newton's method did not settle")
 
@@ -104,7 +115,7 @@ def refine(flight: Flight, *, vanish: float | None = None) -> Optimum:
 class QuadraticModel:
     """The cost to second order and the rendezvous to first, in scaled unknowns."""
 
-    def __init__(self, flight: Flight) -> None:
+    def __init__(self, flight: Flight, timed: bool) -> None:
         self.flight = flight
         rows, (times, vectors), count = flight.burn_rows, flight.burns, len(flight.burn_rows)
         self.sizes = flight.sizes
@@ -132,7 +143,10 @@ class QuadraticModel:
         self.gradient[self.along] = self.scales[self.along]
 
         self.earliest, self.latest = flight.times[0] - times, flight.times[-1] - times
+        if not timed:
+            self.earliest = self.latest = np.zeros(count)
         self.free = np.ones(width, dtype=bool)
+        self.free[4 * count :] = timed
         self.free[self.delay] = (self.earliest < 0.0) & (self.latest > 0.0)
         self.multiplier = np.linalg.lstsq(self.jacobian.T[self.free], self.gradient[self.free])[0]
 
@@ -200,7 +214,11 @@ class QuadraticModel:
                 spare -= 1
                 size = self.sizes[first // 4]
                 # A burn that is also turning is not vanishing but pointing the wrong way.
-                if np.hypot(*step[first + 1 : first + 3]) > ALIGNED_RAD * size > SPECK * self.sizes.max():
+                if (
+                    np.hypot(*step[first + 1 : first + 3])
+                    > ALIGNED_RAD * size
+                    > SPECK * self.sizes.max()
+                ):
                     held[first] = -size / 2
                 if held[first] == -size:
                     free[first : first + 4], held[first + 1 : first + 4] = False, 0.0
@@ -227,18 +245,31 @@ class QuadraticModel:
         total = np.where(free, step * self.scales + descent / max(1.0, turn), held)
         return total, float(-lengths @ slopes / 2)
 
+    def shortened(self, step: Floats, strain: float) -> Move:
+        """Part of a step that strains too much. Closing the breaks comes before saving anything."""
+        flight, repair = self.flight, np.zeros(self.width)
+        repair[self.free] = np.linalg.lstsq(self.jacobian[:, self.free], -flight.drift[-1])[0]
+        repair *= self.scales
+        room = LARGEST_STRAIN - flight.strain(flight.shifts(self.move(repair)))
+        if room > 0.0:
+            return self.move(repair + (step - repair) * room / (strain + LARGEST_STRAIN - room))
+        return self.move(repair, LARGEST_STRAIN / (LARGEST_STRAIN - room))
+
     def is_minute(self, step: Floats) -> bool:
         """Whether the step so little turns and delays each burn that the multiplier stands."""
         changes = np.abs(step[: 4 * len(self.sizes)].reshape(-1, 4))
-        return bool(max((changes[:, :3].max(axis=1) / self.sizes).max(), (changes[:, 3] * self.pace).max()) < MINUTE_RAD)
+        return bool(
+            max((changes[:, :3].max(axis=1) / self.sizes).max(), (changes[:, 3] * self.pace).max())
+            < MINUTE_RAD
+        )
 
     def move(self, step: Floats, share: float = 1.0) -> Move:
         """Take that share of a step; burns that vanish are removed and those that meet merged."""
         flight, count = self.flight, len(self.sizes)
         changes = share * step[: 4 * count].reshape(count, 4)
         times = flight.burns.times + changes[:, 3]
-        times[changes[:, 3] <= self.earliest] = flight.times[0]
-        times[changes[:, 3] >= self.latest] = flight.times[-1]
+        times[changes[:, 3] <= flight.times[0] - flight.burns.times] = flight.times[0]
+        times[changes[:, 3] >= flight.times[-1] - flight.burns.times] = flight.times[-1]
         jumps = flight.jumps + np.matvec(self.columns, changes)
         # A burn that grows keeps the angle of its turn, and so stays along the primer.
         turning = np.hypot(changes[:, 1], changes[:, 2]) <= LARGEST_TURN_RAD * self.sizes

@@ -29,9 +29,11 @@ class Correction:
     cost: float
     insertion_time: float
     miss: Floats
-    """The state less the target's, just after the last burn."""
+    """The state less the target's, just after the last burn; with no burn, at mid-flight."""
     primer_max: float
     """1 if no further burn would help."""
+    optimal: bool
+    """False if no optimum was found, and this is only the way back to the nominal's own plan."""
     launch_multiplier: float
     """The derivative of the cost by the launch error; NaN at the kink, where it has two."""
     delay_multiplier: float
@@ -87,7 +89,6 @@ class Corrector:
         with failing_on_breakdown():
             start = self._nominal_flight(earliest).started_from(coast.end_state)
             optimum = cheapest(start, self.method, most, self.least_size, self.tolerance)
-        self._check_clearance(optimum.flight)
         return self._describe(optimum, coast, transition(self.model, coast) @ along)
 
     @cached_property
@@ -113,18 +114,11 @@ class Corrector:
         mesh = np.interp(np.linspace(first, radians[-1], count + 1), radians, times)
         mesh[[0, -1]] = earliest, self.target.time
         inserts = int(mesh[0] <= nominal.insertion_time <= mesh[-1])
-        burns = Burns(np.full(inserts, nominal.insertion_time), np.tile(nominal.gap[3:], (inserts, 1)))
+        burns = Burns(
+            np.full(inserts, nominal.insertion_time), np.tile(nominal.gap[3:], (inserts, 1))
+        )
         nodes = nominal.at(mesh[:-1])
         return Flight(Rendezvous(self.model, nodes[0], self.target, mesh), nodes, burns, 0.0)
-
-    def _check_clearance(self, flight: Flight) -> None:
-        """Pieces are flown through bodies, so fly again those that could have reached one."""
-        heights = self.model.clearance(flight.states, flight.times)[:-1]
-        reach = 2.0 * norms(flight.states[:-1, 3:]) * np.diff(flight.times)
-        for row in np.flatnonzero(heights < reach):
-            piece = flight.states[row], flight.times[row], flight.times[row + 1]
-            if heights[row] < 0.0 or self.model.coast(*piece).hit:
-                raise SolverError("impact", "the cheapest correction passes through a body")
 
     def _describe(self, optimum: Optimum, coast: Path, launch_effect: Floats) -> Correction:
         flight, multiplier = optimum.flight, optimum.multiplier
@@ -139,6 +133,7 @@ class Corrector:
             insertion_time=self.target.insertion_time(state, times[-1] if len(times) else 0.0),
             miss=optimum.miss,
             primer_max=primer_peak(optimum),
+            optimal=optimum.timed,
             launch_multiplier=-unique @ flight.to_middle[0] @ launch_effect,
             delay_multiplier=delay_costs[times == flight.times[0]].sum(),
             deadline_multiplier=0.0 - delay_costs[times == flight.times[-1]].sum(),

@@ -23,6 +23,7 @@ from halostudy.errors import SolverError
 
 LANES = 8
 """Arcs flown at once in vector registers."""
+COAST_TOLERANCE = 1e-18
 FLOW_TOLERANCE = 1e-13
 MAX_FLOW_STEPS = 500
 MAX_COAST_STEPS = 20_000
@@ -32,11 +33,15 @@ _IDENTITY = np.eye(6).reshape(36, 1)
 
 
 def _equations() -> tuple[Equations, list[Any]]:
-    """The equations of motion, and the squared distances from the two bodies."""
+    """The equations of motion, and the squared distances from the two bodies.
+
+    Here alone x counts from the secondary. Rounding a barycentric x at every step of a low perigee
+    would cost 100 m by the time of arrival at a Sun-Earth halo.
+    """
     prepare_compiler()
     x, y, z, vx, vy, vz = heyoka.make_vars("x", "y", "z", "vx", "vy", "vz")
     mu = heyoka.par[0]
-    x1, x2 = x + mu, x - (1.0 - mu)
+    x1, x2 = x + 1.0, x
     off_axis = y**2 + z**2
     squares = [x1**2 + off_axis, x2**2 + off_axis]
     pull1, pull2 = (1.0 - mu) * squares[0] ** -1.5, mu * squares[1] ** -1.5
@@ -44,7 +49,7 @@ def _equations() -> tuple[Equations, list[Any]]:
         (x, vx),
         (y, vy),
         (z, vz),
-        (vx, 2.0 * vy + x - pull1 * x1 - pull2 * x2),
+        (vx, 2.0 * vy + (x + (1.0 - mu)) - pull1 * x1 - pull2 * x2),
         (vy, -2.0 * vx + y - (pull1 + pull2) * y),
         (vz, -(pull1 + pull2) * z),
     ]
@@ -61,7 +66,9 @@ class _Compiled(threading.local):
             heyoka.t_event(square - heyoka.par[1 + index] ** 2)
             for index, square in enumerate(squares)
         ]
-        return heyoka.taylor_adaptive(equations, np.zeros(6), t_events=surfaces, compact_mode=True)
+        return heyoka.taylor_adaptive(
+            equations, np.zeros(6), t_events=surfaces, tol=COAST_TOLERANCE, compact_mode=True
+        )
 
     @cached_property
     def flower(self) -> Any:
@@ -84,12 +91,16 @@ class Cr3bp:
 
     system: System
 
+    @cached_property
+    def _origin(self) -> Floats:
+        return np.append(self.system.centre("secondary"), np.zeros(3))
+
     def coast(self, state: Floats, start: float, end: float, *, solid: bool = True) -> Path:
         """Fly one state to `end` or, if the bodies are `solid`, to the surface of one."""
         integrator = _compiled.coaster
         radii = [self.system.radius(body) if solid else 0.0 for body in BODIES]
         integrator.pars[:] = [self.system.mu, *radii]
-        integrator.state[:] = state
+        integrator.state[:] = state - self._origin
         integrator.time = start
         integrator.reset_cooldowns()
         times, coefficients = [start], []
@@ -105,7 +116,9 @@ class Cr3bp:
             hit = BODIES[-int(outcome) - 1]
         else:
             raise _lost()
-        return Path(np.array(times), np.array(coefficients), integrator.state.copy(), hit)
+        series = np.array(coefficients)
+        series[:, :, 0] += self._origin
+        return Path(np.array(times), series, integrator.state + self._origin, hit)
 
     def flow(self, states: Floats, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
         integrator = _compiled.flower
@@ -113,7 +126,7 @@ class Cr3bp:
         count = len(states)
         lanes = np.minimum(np.arange(count + -count % LANES), count - 1)  # Spare lanes repeat.
         columns = np.empty((42, len(lanes)))
-        columns[:6] = states[lanes].T
+        columns[:6] = (states[lanes] - self._origin).T
         columns[6:] = _IDENTITY
         durations = (ends - starts)[lanes]
         if not np.isfinite(durations.sum()):
@@ -128,10 +141,10 @@ class Cr3bp:
         if (reached != durations).any() or not np.isfinite(columns.sum()):
             raise _lost()
         rows = np.ascontiguousarray(columns[:, :count].T)
-        return rows[:, :6], rows[:, 6:].reshape(count, 6, 6)
+        return rows[:, :6] + self._origin, rows[:, 6:].reshape(count, 6, 6)
 
     def field(self, states: Floats, times: Floats) -> Field:
-        positions = np.ascontiguousarray(states[:, :3].T)
+        positions = np.ascontiguousarray((states - self._origin)[:, :3].T)
         rows = _compiled.derivatives(positions, pars=np.full((1, len(states)), self.system.mu)).T
         return Field(rows[:, :9].reshape(-1, 3, 3), rows[:, 9:].reshape(-1, 3, 3, 3), CORIOLIS)
 

@@ -39,6 +39,11 @@ class Path:
         states: Floats = np.matvec(self.coefficients[step], powers)
         return states
 
+    def even_times(self, count: int) -> Floats:
+        """Times spaced as the integrator's steps are, which crowd where the path bends."""
+        steps = np.arange(len(self.times))
+        return np.interp(np.linspace(0, steps[-1], count), steps, self.times)
+
     def zeros(self, function: Callable[[Floats], Floats]) -> Floats:
         """The times, in order of flight, at which a function of the state changes sign.
 
@@ -47,7 +52,7 @@ class Path:
         """
         values = function(self.states)
         changes = np.flatnonzero((values[:-1] != 0.0) & (values[:-1] * values[1:] <= 0.0))
-        return np.array([self._zero_within(step, function) for step in changes])
+        return np.array([self._zero_within(step, function) for step in changes.tolist()])
 
     def _zero_within(self, step: int, function: Callable[[Floats], Floats]) -> float:
         exponents = np.arange(self.coefficients.shape[-1])

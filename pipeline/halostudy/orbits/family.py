@@ -50,19 +50,23 @@ class Family:
         ]
         return found, float(values.min()), float(values.max())
 
+    def least(self, measure: Measure) -> PeriodicOrbit:
+        """The orbit for which the measure is smallest."""
+        best = int(np.argmin([measure(member.orbit) for member in self.members]))
+        around = self.members[max(best - 1, 0) : best + 2]
+        return _least_between(around[0], around[-1], measure).orbit
+
     def _with_folds(self, measure: Measure) -> list[Member]:
         """The members, with the measure monotonic between neighbours."""
         members = list(self.members)
         rises = np.diff([measure(member.orbit) for member in members])
         for index in np.flatnonzero(rises[:-1] * rises[1:] < 0.0):
-            before, after, sign = members[index], members[index + 2], np.sign(rises[index])
-            fold = minimize_scalar(
-                lambda share, a, b, sign: -sign * measure(_between(a, b, share).orbit),
-                bounds=(0.0, 1.0),
-                args=(before, after, sign),
-                options={"xatol": 1e-5, "maxiter": 40},
+            sign = np.sign(rises[index])
+            members[index + 1] = _least_between(
+                members[index],
+                members[index + 2],
+                lambda o, sign=sign: -sign * measure(o),  # type: ignore[misc]
             )
-            members[index + 1] = _between(before, after, fold.x)
         return members
 
 
@@ -95,8 +99,8 @@ def _continue(member: Member, scale: float) -> Iterator[Member]:
         guess = orbit.state + step * member.tangent
         try:
             after = correct(orbit.model, guess, orbit.period, member.tangent, step / 2)
-            strain = max(
-                np.arccos(min(1.0, after.tangent @ member.tangent)) / LARGEST_TURN_RAD,
+            strain: float = max(
+                np.arccos(min(1.0, float(after.tangent @ member.tangent))) / LARGEST_TURN_RAD,
                 abs(after.orbit.period / orbit.period - 1.0) / LARGEST_PERIOD_CHANGE,
             )
         except SolverError:
@@ -156,3 +160,12 @@ def _between(before: Member, after: Member, share: float) -> Member:
 def _zero_between(before: Member, after: Member, function: Measure) -> Member:
     share = brentq(lambda s: function(_between(before, after, s).orbit), 0.0, 1.0, xtol=1e-13)
     return _between(before, after, share)
+
+
+def _least_between(before: Member, after: Member, function: Measure) -> Member:
+    least = minimize_scalar(
+        lambda share: function(_between(before, after, share).orbit),
+        bounds=(0.0, 1.0),
+        options={"xatol": 1e-6, "maxiter": 40},
+    )
+    return _between(before, after, least.x)

@@ -42,6 +42,10 @@ class PeriodicOrbit:
         states = self.half.at(np.minimum(within, self.period - within))
         return np.where((within > self.period / 2)[..., None], MIRROR * states, states)
 
+    def mirrored(self) -> "PeriodicOrbit":
+        """Its image in the primaries' plane."""
+        return PeriodicOrbit(self.model, self.state * [1, 1, -1, 1, 1, -1] + 0.0, self.period)
+
     @property
     def jacobi(self) -> float:
         return float(self.model.system.jacobi(self.state))

@@ -34,7 +34,7 @@ def correct(model: Cr3bp, guess: Floats, period: float, normal: Floats, reach: f
         period, miss, jacobian = _half_orbit(model, state, period)
         bordered = np.vstack([jacobian[:, free], normal[free]])
         step = np.linalg.solve(bordered, np.append(-miss, 0.0))
-        move = np.linalg.norm(step)
+        move = float(np.linalg.norm(step))
         # Go on to the floor that rounding sets: the orbit's instability magnifies what is left.
         if move < 1e-15 or last_move / 4 < move < 1e-11:
             tangent = np.zeros(6)

@@ -90,6 +90,15 @@ def answer_section(sweep: xr.Dataset, budget_m_s: float | None, least_m_s: float
                 "cannot reach the target without it."
             )
         )
+    if rough := int((~sweep.optimal).sum()) - failed:
+        blocks.append(
+            Text(
+                f"In {counted(rough, 'cell')} no optimum was found, as happens when cheaper paths "
+                "lead through a body. The cost given there is that of returning to the nominal's "
+                "own insertion, and is an upper bound.",
+                warns=True,
+            )
+        )
     return Section("The answer", [*blocks, *_failures(sweep)], tiles)
 
 
@@ -101,7 +110,7 @@ def _worst_tile(sweep: xr.Dataset, budget_m_s: float | None) -> Tile:
     cost, is_whole = cell.cost.item(), bool(sweep.cost.notnull().all())
     detail = (
         f"at {cell.launch_error.item():+g} m/s and {counted(cell.tcm1_min.item(), 'day')} "
-        f"({Strategy(cell).label}){'' if is_whole else ', of the cells that converged'}"
+        f"with {Strategy(cell).label}{'' if is_whole else '; failed cells may cost more'}"
     )
     if not budget_m_s:
         return Tile("Worst cost", f"{number(cost)} m/s", detail)
@@ -116,7 +125,9 @@ def _latest_tile(options: list[Strategy], budget_m_s: float) -> Tile:
     if np.isnan(latest).all():
         return Tile(label, "none", "at no delay is every error corrected within budget", False)
     best = int(np.nanargmax(latest))
-    detail = "with any strategy" if (latest == latest[best]).all() else f"with {options[best].label}"
+    detail = (
+        "with any strategy" if (latest == latest[best]).all() else f"with {options[best].label}"
+    )
     if latest[best] == options[best].cells.tcm1_min[-1]:
         detail += "; the longest delay studied"
     return Tile(label, counted(latest[best], "day"), detail, good=True)

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 from halostudy.report.answer import Strategy, strategies
 from halostudy.report.blocks import Picture, Scene, Section, Table, Text, dataset_sheet, number
 from halostudy.report.drawing import COLOURS, RED, legend_below, panels, picture, spread
+from halostudy.report.views import CAMERA
 
 ERROR_LABEL, DELAY_LABEL = "Launch error (m/s)", "Earliest first correction (days)"
 MAX_PANELS = 6
@@ -17,7 +18,7 @@ MAX_PANELS = 6
 def cost_section(sweep: xr.Dataset, budget_m_s: float | None) -> Section:
     options = spread(strategies(sweep), MAX_PANELS)
     limit = " The red line is the budget." if budget_m_s and sweep.cost.max() > budget_m_s else ""
-    scalars = ["cost", "status", "n_maneuvers", "insertion_time", "primer_max", "reason"]
+    scalars = ["cost", "status", "n_maneuvers", "insertion_time", "primer_max", "optimal", "reason"]
     burns = {}
     for index in range(sweep.sizes["maneuver"]):
         burn = sweep.isel(maneuver=index)
@@ -33,9 +34,9 @@ def cost_section(sweep: xr.Dataset, budget_m_s: float | None) -> Section:
                 options,
                 "insertion_time",
                 "Insertion (days)",
-                "The day of arrival on the halo. For HOI it is the last impulse, which jumps to the "
-                "last day where a small one there pays. MOI arrives when it has wound on to within "
-                "the manifold's offset.",
+                "The day of arrival on the halo. For HOI it is the last impulse, which jumps to "
+                "the last day where a small one there pays. MOI arrives when it has wound on to "
+                "within the manifold's offset.",
             ),
         ],
         sheets={"sweep": dataset_sheet(sweep, scalars, **burns)},
@@ -99,7 +100,7 @@ def _cost_scene(option: Strategy) -> Scene:
     }
     titles = {"xaxis": ERROR_LABEL, "yaxis": "Delay (days)", "zaxis": "Cost (m/s)"}
     view: dict[str, Any] = {axis: {"title": {"text": text}} for axis, text in titles.items()}
-    view |= {"aspectmode": "cube", "camera": {"eye": {"x": 0.8, "y": -2.0, "z": 0.7}}}
+    view |= {"aspectmode": "cube", "camera": CAMERA}
     layout = {"scene": view, "margin": {"l": 0, "r": 0, "t": 0, "b": 0}}
     return Scene(f"The cost surface of {option.label}. Hover to read it.", [trace], layout)
 
@@ -150,7 +151,9 @@ def map_section(moi_map: xr.Dataset) -> Section:
         for t0, colour in zip(spread(moi_map.t0.values, 6), COLOURS, strict=False):
             line = moi_map.sel(side=side, t0=t0)
             region = f" (Region {line.region.item()})" if line.region.item() else ""
-            panel.plot(line.moi_time, line.cost, ".-", c=colour, label=f"T0 = {t0:.3g} days{region}")
+            panel.plot(
+                line.moi_time, line.cost, ".-", c=colour, label=f"T0 = {t0:.3g} days{region}"
+            )
         half = "toward" if side == "toward" else "away from"
         panel.set(xlabel="Joining the manifold (days)", title=f"The half {half} the secondary")
     if (moi_map.cost > 0.0).any():
@@ -168,5 +171,7 @@ def map_section(moi_map: xr.Dataset) -> Section:
     return Section(
         "Where to join the manifold",
         [picture(figure, "moi_map", caption)],
-        sheets={"moi_map": dataset_sheet(moi_map, ["cost", "moi_time", "region", "status", "reason"])},
+        sheets={
+            "moi_map": dataset_sheet(moi_map, ["cost", "moi_time", "region", "status", "reason"])
+        },
     )

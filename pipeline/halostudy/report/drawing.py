@@ -11,7 +11,14 @@ from matplotlib.figure import Figure
 from halostudy.report.blocks import Picture
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9"
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#56b4e9",
+)
 INK, GREY = "#1c2430", "#8a93a0"
 COLOURS = [BLUE, RED, GREEN, PURPLE, ORANGE, SKY, INK, GREY]
 WIDTH_INCHES = 10.0

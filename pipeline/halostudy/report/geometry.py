@@ -16,6 +16,8 @@ MANIFOLD_REACH = 1.9
 
 
 def orbit_name(halo: xr.Dataset) -> str:
+    if halo.attrs["family"] == "lyapunov":
+        return f"planar {halo.attrs['point']} Lyapunov orbit"
     return f"{halo.attrs['branch']}ern {halo.attrs['point']} halo orbit"
 
 
@@ -38,7 +40,8 @@ def orbit_section(halo: xr.Dataset, manifold: xr.Dataset) -> Section:
         curves = _manifold_curves(halo, manifold)
         caption = (
             f"The orbit and its manifolds, seeded {manifold.offset.item():,.4g} km from it on both "
-            f"sides. {manifold.impact.sum().item()} of {manifold.impact.size} trajectories hit a body."
+            f"sides. {manifold.impact.sum().item()} of {manifold.impact.size} trajectories hit a "
+            "body."
         )
         notes = []
     else:
@@ -69,18 +72,22 @@ def _manifold_curves(halo: xr.Dataset, manifold: xr.Dataset) -> list[Curve]:
         points = positions(halo, shown.sel(kind=kind))
         distances = norms(points)
         # Cut each line at its first pass of the secondary, which its samples are too coarse for.
-        passed = shown.time.values > manifold.periapsis_time.sel(kind=kind, phase=shown.phase).values[..., None]
+        passed = (
+            shown.time.values
+            > manifold.periapsis_time.sel(kind=kind, phase=shown.phase).values[..., None]
+        )
         points[np.logical_or.accumulate(distances > reach, axis=-1) | passed] = np.nan
         curves.append(Curve(f"{kind.capitalize()} manifold", points, colour, 0.45))
     return curves
 
 
 def transfer_section(halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset | None) -> Section:
+    cost = nominal.insertion_cost.item()
+    joins = f"joins it for {number(cost, 3)} m/s" if cost else "winds onto it with no impulse"
     text = (
-        f"The nominal leaves from an altitude of {number(nominal.launch_altitude.item())} km. After "
-        f"{number(nominal.insertion_time.item(), 2)} days it passes "
-        f"{nominal.insertion_miss.item():,.3f} km from the halo, and joins it for "
-        f"{number(nominal.insertion_cost.item(), 3)} m/s."
+        f"The nominal leaves from an altitude of {number(nominal.launch_altitude.item())} km. "
+        f"After {number(nominal.insertion_time.item(), 2)} days it passes "
+        f"{nominal.insertion_miss.item():,.3f} km from the orbit, and {joins}."
     )
     curves = [Curve("Nominal", positions(halo, nominal.state), BLUE, 1.8)]
     caption = "The nominal transfer."
@@ -109,7 +116,7 @@ def example_cell(sweep: xr.Dataset, index: int) -> xr.Dataset:
 def _corrected_curves(halo: xr.Dataset, sweep: xr.Dataset) -> list[Curve]:
     freest = np.flatnonzero(sweep.example_max_maneuvers == sweep.example_max_maneuvers.max())
     curves, burns = [], list[Floats]()
-    for index, colour in zip(freest, [ORANGE, PURPLE, SKY, GREEN], strict=False):
+    for index, colour in zip(freest.tolist(), [ORANGE, PURPLE, SKY, GREEN], strict=False):
         cell = example_cell(sweep, index)
         points = positions(halo, cell.example_state)
         label = f"{cell.technique.item()}, {cell.launch_error.item():+g} m/s"

@@ -23,8 +23,8 @@ def sensitivity_section(sweep: xr.Dataset, sensitivity: xr.Dataset) -> Section:
     right.set(xlabel=DELAY_LABEL, title=f"For an error of {cut.launch_error.item():+g} m/s")
     legend_below(figure)
     caption = (
-        f"{Strategy(both).label}. Each tangent comes from one cell's Lagrange multipliers. Where the "
-        "first correction vanishes the cost has a kink, and each side has a slope of its own."
+        f"{Strategy(both).label}. Each tangent comes from one cell's Lagrange multipliers. Where "
+        "the first correction vanishes the cost has a kink, and each side has a slope of its own."
     )
     names = [str(name) for name in sensitivity.data_vars if name != "reason"]
     return Section(
@@ -66,7 +66,9 @@ def _agreement(sensitivity: xr.Dataset) -> str:
 def primer_section(sweep: xr.Dataset) -> Section:
     cells = [example_cell(sweep, index) for index in range(sweep.sizes["example"])]
     errors = sorted({cell.launch_error.item() for cell in cells})
-    colours = dict(zip(dict.fromkeys(Strategy(cell).label for cell in cells), COLOURS, strict=False))
+    colours = dict(
+        zip(dict.fromkeys(Strategy(cell).label for cell in cells), COLOURS, strict=False)
+    )
     figure, axes = panels(1, len(errors), 4.0, sharey=True)
     for cell in cells:
         panel, label = axes[errors.index(cell.launch_error.item())], Strategy(cell).label

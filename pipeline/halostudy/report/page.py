@@ -9,7 +9,7 @@ import jinja2
 import xarray as xr
 
 from halostudy import __version__
-from halostudy.report import answer, costs, geometry, optimality
+from halostudy.report import answer, costs, family, geometry, optimality
 from halostudy.report.blocks import Picture, Section, Tile, number
 from halostudy.report.published import published_section
 from halostudy.store.files import replacing
@@ -42,7 +42,9 @@ class Report:
         for section in self.sections:
             pictures = [block for block in section.blocks if isinstance(block, Picture)]
             contents |= {f"figures/{each.name}.png": each.png for each in pictures}
-            contents |= {f"tables/{name}.csv": text.encode() for name, text in section.sheets.items()}
+            contents |= {
+                f"tables/{name}.csv": text.encode() for name, text in section.sheets.items()
+            }
         with replacing(folder) as draft:
             for name, content in contents.items():
                 (draft / name).parent.mkdir(parents=True, exist_ok=True)
@@ -62,8 +64,12 @@ def _sections(study: Study, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
     else:
         yield Section("", [], _orbit_tiles(stores))
     yield geometry.orbit_section(halo, stores["manifold"])
+    if "fit_rms" in halo:
+        yield family.fit_section(halo)
     if "nominal" in stores:
         yield geometry.transfer_section(halo, stores["nominal"], sweep)
+        if "transfer_limit" in stores["nominal"]:
+            yield family.trade_section(stores["nominal"])
     if sweep is not None and study.sweep:
         yield costs.cost_section(sweep, study.sweep.budget_m_s)
         yield optimality.sensitivity_section(sweep, stores["sensitivity"])
@@ -75,6 +81,7 @@ def _sections(study: Study, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
             yield costs.map_section(stores["moi_map"])
         if study.published:
             yield published_section(sweep, study.published)
+    yield family.family_section(halo)
 
 
 def _orbit_tiles(stores: dict[str, xr.Dataset]) -> list[Tile]:

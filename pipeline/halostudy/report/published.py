@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from halostudy.report.blocks import Section, Table, Text, number, sheet
-from halostudy.study.schema import PublishedSection, PublishedTable
+from halostudy.study.sweep import PublishedSection, PublishedTable
 
 AGREEMENT_M_S = 0.1
 
@@ -74,4 +74,6 @@ def _verdict(theirs: float, ours: float, with_more: float) -> str:
         return f"Within {AGREEMENT_M_S:g} m/s"
     if ours < theirs:
         return "Ours is cheaper"
-    return "Reached only with more impulses" if with_more <= theirs + AGREEMENT_M_S else "Not reached"
+    return (
+        "Reached only with more impulses" if with_more <= theirs + AGREEMENT_M_S else "Not reached"
+    )

@@ -14,6 +14,7 @@ from halostudy.report.drawing import GREY, INK, legend_below, panels, picture
 
 KM_PER_UNIT = 1000.0
 UNIT = "1000 km"
+CAMERA = {"eye": {"x": 0.9, "y": -2.0, "z": 0.9}, "center": {"x": 0.0, "y": 0.0, "z": -0.2}}
 
 
 @dataclass(frozen=True)
@@ -60,13 +61,15 @@ def projections(name: str, caption: str, curves: Sequence[Curve]) -> Picture:
     planes = [(0, 1), (0, 2), (1, 2)]
     widths = [spans[across] for across, _ in planes]
     tallest = spans[1:].max()
-    height_inches = min(7.7 * tallest / sum(widths), 5.0) + 1.3
+    height_inches = min(7.7 * tallest / sum(widths), 5.0) + 1.2 + 0.25 * -(-len(curves) // 4)
     figure, axes = panels(1, 3, height_inches, width_ratios=widths)
     middle = (low + high) / 2
     for panel, (across, up) in zip(axes, planes, strict=True):
         for curve in curves:
             style = {"marker": curve.marker, "ls": ""} if curve.marker else {"lw": curve.width}
-            panel.plot(*curve.joined[:, [across, up]].T, color=curve.colour, label=curve.label, **style)
+            panel.plot(
+                *curve.joined[:, [across, up]].T, color=curve.colour, label=curve.label, **style
+            )
         panel.set(
             xlim=middle[across] + spans[across] * np.array([-0.5, 0.5]),
             ylim=middle[up] + tallest * np.array([-0.5, 0.5]),
@@ -95,7 +98,7 @@ def scene(caption: str, curves: Sequence[Curve]) -> Scene:
         )
     axes = {f"{axis}axis": {"title": {"text": f"{axis} ({UNIT})"}, "nticks": 5} for axis in "xyz"}
     layout = {
-        "scene": {**axes, "aspectmode": "data", "camera": {"eye": {"x": 1.1, "y": -2.0, "z": 1.0}}},
+        "scene": {**axes, "aspectmode": "data", "camera": CAMERA},
         "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
         "legend": {"orientation": "h", "y": 0},
     }

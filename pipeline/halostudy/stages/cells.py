@@ -44,7 +44,7 @@ class CellJob:
     @property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         scalars = [
-            *("cost", "n_maneuvers", "insertion_time", "primer_max", "miss"),
+            *("cost", "n_maneuvers", "insertion_time", "primer_max", "miss", "optimal"),
             *("multiplier_launch_error", "multiplier_tcm1_min", "multiplier_latest_maneuver"),
         ]
         return dict.fromkeys(scalars, ()) | {
@@ -84,6 +84,7 @@ class CellJob:
             if len(days) and found.insertion_time == found.burns.times[-1]
             else found.insertion_time * day,
             "primer_max": found.primer_max,
+            "optimal": found.optimal,
             "miss": norms(found.miss[:3]) * system.length_km,
             "multiplier_launch_error": found.launch_multiplier,
             "multiplier_tcm1_min": found.delay_multiplier * speed / day,

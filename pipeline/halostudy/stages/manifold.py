@@ -85,7 +85,9 @@ class ManifoldJob:
 def build(study: Study, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
     spec, offset = OrbitSpec.stored(halo), offset_km(study, halo)
     periods = _periods_to_leave(spec.build(), libration_distance_km(halo) / offset)
-    job = ManifoldJob(spec, offset, study.manifold.duration_days or periods * float(halo.period_days))
+    job = ManifoldJob(
+        spec, offset, study.manifold.duration_days or periods * float(halo.period_days)
+    )
     phases = np.arange(study.manifold.phases) / study.manifold.phases
     axes = {
         **axis("kind", ["stable", "unstable"], "1", "manifold"),

@@ -68,11 +68,15 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     dataset = grid_dataset(axes, pool.fan_out(job, grid_cases(axes), "moi_map"), QUANTITIES)
     joining = float(nominal.insertion_time) + np.subtract.outer(t0, ts)
     turns = np.divide(t0, 12 * twelfth_days)
-    return dataset.assign(
-        moi_time=Quantity(DAY, "time from launch to the point").of(joining, "t0", "ts"),
-        region=Quantity("1", "A: near the nominal insertion; B: on the halo's far side").of(
-            np.select([abs(turns) <= 1 / 8, abs(turns - 1 / 2) <= 1 / 8], ["A", "B"], ""), "t0"
-        ),
-        tcm1_min=Quantity(DAY, "earliest first correction").of(job.delay_days),
-        max_maneuvers=Quantity("1", "most impulses").of(job.max_maneuvers),
-    ).assign_coords(COMPONENT).assign_attrs(system_attrs(job.solver.nominal.orbit.system))
+    return (
+        dataset.assign(
+            moi_time=Quantity(DAY, "time from launch to the point").of(joining, "t0", "ts"),
+            region=Quantity("1", "A: near the nominal insertion; B: on the halo's far side").of(
+                np.select([abs(turns) <= 1 / 8, abs(turns - 1 / 2) <= 1 / 8], ["A", "B"], ""), "t0"
+            ),
+            tcm1_min=Quantity(DAY, "earliest first correction").of(job.delay_days),
+            max_maneuvers=Quantity("1", "most impulses").of(job.max_maneuvers),
+        )
+        .assign_coords(COMPONENT)
+        .assign_attrs(system_attrs(job.solver.nominal.orbit.system))
+    )

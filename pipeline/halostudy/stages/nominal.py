@@ -4,25 +4,42 @@ import numpy as np
 import xarray as xr
 
 from halostudy.arrays import norms
+from halostudy.compute.jobs import Fanning
 from halostudy.corrections.nominal import Nominal, nominal_from_launch
 from halostudy.dynamics.system import BODIES
 from halostudy.errors import SolverError, StudyError
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.stages.labels import AXIS, COMPONENT, DAY, ROTATING, Quantity, axis, state
+from halostudy.stages.manifold import offset_km
 from halostudy.stages.mission import OrbitSpec, system_attrs
-from halostudy.study.schema import NominalSection, Study
+from halostudy.study.nominal import NominalSection
+from halostudy.study.schema import Study
 
 SAMPLES = 600
 LARGEST_MISS = 0.5
 """As a share of the orbit's largest |y|. A nominal that stays further off is not a transfer."""
 
 
-def build(study: Study, halo: xr.Dataset) -> xr.Dataset:
+def build(study: Study, halo: xr.Dataset, pool: Fanning | None = None) -> xr.Dataset:
     assert study.nominal
-    return _describe(_from_state(study.nominal, OrbitSpec.stored(halo).build()))
+    spec = OrbitSpec.stored(halo)
+    if not study.nominal.design:
+        return _describe(_from_state(study.nominal, spec.build()))
+    from halostudy.stages.design import design  # noqa: PLC0415 - slow to import.
+
+    assert pool
+    nominal, trade = design(
+        study.nominal.design, study.launch_body, spec, offset_km(study, halo), pool
+    )
+    dataset = _describe(nominal).assign(trade.data_vars)
+    if dataset.insertion_cost == 0.0:  # On the manifold, the gap closes by itself.
+        dataset.insertion_delta_v.values[:] = 0.0
+    return dataset
 
 
 def _from_state(section: NominalSection, orbit: PeriodicOrbit) -> Nominal:
+    assert section.position_km
+    assert section.velocity_km_s
     system = orbit.model.system
     launch = np.append(
         np.divide(section.position_km, system.length_km),
@@ -46,9 +63,7 @@ def _from_state(section: NominalSection, orbit: PeriodicOrbit) -> Nominal:
 
 def _describe(nominal: Nominal) -> xr.Dataset:
     system = nominal.orbit.model.system
-    # The integrator's own steps crowd where the path bends.
-    steps = nominal.path.times
-    times = np.interp(np.linspace(0, len(steps) - 1, SAMPLES), np.arange(len(steps)), steps)
+    times = nominal.path.even_times(SAMPLES)
     altitude = min(system.distance(b, nominal.launch_state) - system.radius(b) for b in BODIES)
     impulse = nominal.gap[3:] * system.speed_m_s
     variables = {

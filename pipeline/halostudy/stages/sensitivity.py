@@ -67,7 +67,9 @@ def build(
     solved = np.flatnonzero(flat["status"] == CONVERGED)
     # The cost has its kink where the first correction shrinks to nothing.
     errors, delays = (np.array([cell[index] for cell in cells]) for index in (2, 3))
-    suspects = solved[(flat["n_maneuvers"][solved] < 2) | (abs(errors[solved]) < ERROR_STEP_M_S / 2)]
+    suspects = solved[
+        (flat["n_maneuvers"][solved] < 2) | (abs(errors[solved]) < ERROR_STEP_M_S / 2)
+    ]
     sample = np.random.default_rng(0).permutation(solved)[: study.sensitivity.checked_cells]
     rows = np.union1d(sample, suspects)
     job = NeighboursJob(cell_job(study, halo, nominal))
@@ -93,5 +95,7 @@ def build(
         name = f"dcost_dlaunch_error_{side}"
         columns[name] = columns["dcost_dlaunch_error"].copy()
         columns[name][rows[at_kink]] = slopes[at_kink, index]
-        columns[f"{name}_fd"][rows] = np.where(alike[:, 0, index] | at_kink, sides[:, 0, index], np.nan)
+        columns[f"{name}_fd"][rows] = np.where(
+            alike[:, 0, index] | at_kink, sides[:, 0, index], np.nan
+        )
     return grid_dataset(axes, columns, QUANTITIES).assign_attrs(sweep.attrs)

@@ -35,6 +35,7 @@ QUANTITIES = {
     "delta_v": Quantity("m/s", "impulse", ("maneuver", "axis"), ROTATING),
     "insertion_time": Quantity(DAY, "time from launch to arrival on the halo"),
     "primer_max": Quantity("1", "largest size of the primer vector; 1 if no impulse would help"),
+    "optimal": Quantity("1", "false where the cost is only an upper bound, or the cell failed"),
     "miss": Quantity("km", "distance from the target after the last impulse"),
     "multiplier_launch_error": Quantity("(m/s)/(m/s)", "Lagrange multiplier of the launch error"),
     "multiplier_tcm1_min": Quantity("(m/s)/day", "Lagrange multiplier of the delay bound"),
@@ -77,6 +78,7 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     }
     columns = pool.fan_out(job, grid_cases(axes), "sweep")
     columns["n_maneuvers"] = np.nan_to_num(columns["n_maneuvers"], nan=-1).astype(int)
+    columns["optimal"] = columns["optimal"] == 1.0
     width = min(sweep.max_maneuvers[-1], MOST_BURNS)
     dataset = grid_dataset(axes, columns, QUANTITIES).isel(maneuver=slice(width))
     dataset = dataset.assign_coords(

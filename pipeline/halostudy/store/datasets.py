@@ -36,12 +36,14 @@ def open_store(path: Path) -> xr.Dataset:
         version = dataset.attrs["format_version"]
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise StudyError(
-            f"{path} is missing, damaged or not a halostudy store. Delete it and run the study again."
+            f"{path} is missing, damaged or not a halostudy store. Delete it and run the study "
+            "again."
         ) from error
     if version > FORMAT_VERSION:
         raise StudyError(
-            f"{path} has format {version}, from halostudy {dataset.attrs.get('halostudy_version')}; "
-            f"this is {__version__}, which reads up to format {FORMAT_VERSION}. Upgrade halostudy."
+            f"{path} has format {version}, from halostudy "
+            f"{dataset.attrs.get('halostudy_version')}; this is {__version__}, which reads up to "
+            f"format {FORMAT_VERSION}. Upgrade halostudy."
         )
     loaded: xr.Dataset = dataset
     return loaded

@@ -118,6 +118,7 @@ class _Builder:
     def _mapping(self, where: Where) -> dict[str, Any]:
         mapping: dict[str, Any] = {}
         for event in self._children():
+            line = event.start_mark.line + 1
             if not isinstance(event, yaml.ScalarEvent):
                 raise self._refuse(event, "a key must be a plain word. Check the brackets.")
             key = (*where, event.value.strip())
@@ -127,7 +128,7 @@ class _Builder:
                     f"{dotted(key)} is a duplicate key, first given on line "
                     f"{self.document.lines[key]}. Keep one of them.",
                 )
-            self.document.lines[key] = event.start_mark.line + 1
+            self.document.lines[key] = line
             mapping[str(key[-1])] = self._value(next(self.events), key)
         if isinstance(mapping.get("<<"), dict):
             return {**mapping.pop("<<"), **mapping}

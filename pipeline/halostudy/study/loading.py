@@ -49,7 +49,9 @@ def load_study(path: str | PathLike[str]) -> Study:
 
 def check_study(document: Document, overrides: Mapping[str, Any] | None = None) -> Study:
     try:
-        return Study.model_validate(merged(document.content, overrides or {}))
+        return Study.model_validate(
+            merged(document.content, overrides or {}), context={"folder": document.path.parent}
+        )
     except ValidationError as error:
         faults = error.errors(include_url=False)
     # A mistyped key is also a missing one: say so once.
@@ -88,12 +90,12 @@ def _explain(fault: ErrorDetails) -> str:
 
 def _show(value: Any, depth: int = 0) -> str:
     """About as it was typed, and short."""
-    if isinstance(value, dict | list) and depth > 1:
+    if isinstance(value, dict | list | tuple) and depth > 1:
         return "..."
     if isinstance(value, dict):
         pairs = (f"{key}: {_show(item, depth + 1)}" for key, item in list(value.items())[:6])
         text = "{" + ", ".join(pairs) + "}"
-    elif isinstance(value, list):
+    elif isinstance(value, list | tuple):
         text = "[" + ", ".join(_show(item, depth + 1) for item in value[:20]) + "]"
     else:
         text = f"{value:.12g}" if isinstance(value, float) else str(value)

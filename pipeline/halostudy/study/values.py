@@ -1,7 +1,10 @@
 """The kinds of value that study keys take, read as leniently as is safe."""
 
 import math
+import os
+import re
 from decimal import Decimal
+from pathlib import Path
 from typing import Annotated, Any, get_args
 
 from pydantic import (
@@ -11,8 +14,11 @@ from pydantic import (
     ConfigDict,
     Field,
     ValidationError,
+    ValidationInfo,
     model_validator,
 )
+
+from halostudy.dates import parse_date
 
 MAX_AXIS = 100_000
 LARGEST = 1e15
@@ -53,16 +59,35 @@ Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
 Vector = tuple[Number, Number, Number]
 
 
-def any_case(choices: Any) -> BeforeValidator:
+def respell(choices: Any, value: Any) -> Any:
     """Accept a `Literal`'s words in any letter case, and with _ or a space for a hyphen."""
+    if not isinstance(value, str):
+        return value
     spellings = {choice.lower(): choice for choice in get_args(choices)}
+    return spellings.get(re.sub("[_ ]", "-", value.lower()), value)
 
-    def respell(value: Any) -> Any:
-        if not isinstance(value, str):
-            return value
-        return spellings.get(value.lower().replace("_", "-").replace(" ", "-"), value)
 
-    return BeforeValidator(respell)
+def any_case(choices: Any) -> BeforeValidator:
+    return BeforeValidator(lambda value: respell(choices, value))
+
+
+def _existing_file(path: Path, info: ValidationInfo) -> Path:
+    folder = (info.context or {}).get("folder", Path())
+    places = [folder / path.expanduser(), path.expanduser()]
+    found = next((place for place in places if os.path.isfile(place)), None)  # noqa: PTH113
+    if not found:
+        raise ValueError(f"there is no such file. Give its path from {folder.resolve()}.")
+    return found.resolve()
+
+
+def _date_text(text: str) -> str:
+    parse_date(text)
+    return text
+
+
+InputFile = Annotated[Path, AfterValidator(_existing_file)]
+"""Looked for beside the study file, then in the current folder."""
+DateText = Annotated[str, AfterValidator(_date_text)]
 
 
 class Range(Section):

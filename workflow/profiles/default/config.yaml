@@ -6,6 +6,7 @@ __definitions__:
 
 cores: all
 scheduler: greedy
+quiet: [host, reason]
 rerun-incomplete: true
 # The workflow locks each study's folder itself, in a way that ends with a killed run.
 nolock: true

@@ -1,0 +1,92 @@
+"""Dates as people and files write them, before any change of time scale."""
+
+import re
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+
+SCALES = ("UTC", "TDB", "TT", "TAI", "GPS")
+J2000_JD = 2_451_545.0
+_J2000_NOON = datetime(2000, 1, 1, 12)
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_DAYS = [
+    re.compile(pattern)
+    for pattern in (
+        r"(?P<year>\d{4})[-/. ](?P<month>\d{1,2}|[a-z]{3,9})[-/. ](?P<day>\d{1,2})(?!\d)",
+        r"(?P<year>\d{4})-(?P<ordinal>\d{3})",
+        r"(?P<day>\d{1,2})(?:st|nd|rd|th)?[-. ]+(?P<month>[a-z]{3,9})[-., ]+(?P<year>\d{4})",
+        r"(?P<month>[a-z]{3,9})[. ]+(?P<day>\d{1,2})(?:st|nd|rd|th)?,? +(?P<year>\d{4})",
+    )
+]
+_TIME = re.compile(
+    r"(?:[t, ]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d*)?))?)? *(?:z|([-+])(\d\d):?(\d\d))?"
+)
+
+
+class Date(NamedTuple):
+    """A reading of one time scale's clock."""
+
+    day: date
+    seconds: float
+    """Since that day began; a leap second takes it past 86,400."""
+    scale: str
+
+    @property
+    def days(self) -> float:
+        """Since 2000-01-01 12:00 on the same clock, leap seconds aside."""
+        return (self.day - _J2000_NOON.date()).days - 0.5 + self.seconds / 86_400.0
+
+
+def from_days(days: float, scale: str) -> Date:
+    whole, share = divmod(days + 0.5, 1.0)
+    return Date(_J2000_NOON.date() + timedelta(days=whole), share * 86_400.0, scale)
+
+
+def format_days(days: float, timespec: str = "minutes") -> str:
+    """ISO 8601, from days since 2000-01-01 12:00, rounded to `timespec`."""
+    half_s = {"minutes": 30.0, "seconds": 0.5}.get(timespec, 0.0)
+    return (_J2000_NOON + timedelta(days=days, seconds=half_s)).isoformat(" ", timespec)
+
+
+def parse_date(text: str, scale: str = "UTC") -> Date:
+    """A scale named at the end overrides the default. Raises `ValueError`, with the remedy."""
+    words = text.lower().split()
+    if words and words[-1].upper() in SCALES:
+        scale = words.pop().upper()
+    plain = " ".join(words).removeprefix("a.d. ")
+    try:
+        if julian := re.fullmatch(r"(?:jd ?)?(\d{7}(?:\.\d*)?)", plain):
+            return from_days(float(julian[1]) - J2000_JD, scale)
+        for pattern in _DAYS:
+            if (day := pattern.match(plain)) and (time := _TIME.fullmatch(plain, day.end())):
+                return _date(_day(day.groupdict()), time, scale)
+    except (ValueError, OverflowError) as error:
+        raise ValueError(f"there is no such date ({error}). Check it.") from None
+    raise ValueError(
+        "this is not a date, or its day cannot be told from its month. "
+        "Write it as 2001-01-15, 2001-01-15 14:30 TDB or JD 2451925.1."
+    )
+
+
+def _day(parts: dict[str, str]) -> date:
+    year = int(parts["year"])
+    if "ordinal" in parts:
+        day = date(year, 1, 1) + timedelta(days=int(parts["ordinal"]) - 1)
+        if day.year != year:
+            raise ValueError("the year has no such day")
+        return day
+    month = parts["month"]
+    if not month.isdigit() and month[:3] not in _MONTHS:
+        raise ValueError(f"{month} is not a month")
+    return date(
+        year, int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1, int(parts["day"])
+    )
+
+
+def _date(day: date, time: re.Match[str], scale: str) -> Date:
+    hour, minute, second = int(time[1] or 0), int(time[2] or 0), float(time[3] or 0)
+    start = datetime(day.year, day.month, day.day, hour, minute)
+    if second >= 61.0:
+        raise ValueError("a minute has 60 seconds")
+    if time[4]:
+        start -= int(f"{time[4]}1") * timedelta(hours=int(time[5]), minutes=int(time[6]))
+    return Date(start.date(), 3600.0 * start.hour + 60.0 * start.minute + second, scale)

@@ -1,0 +1,1 @@
+"""Files that other tools write and read: Horizons tables and CCSDS messages."""

@@ -1,0 +1,104 @@
+"""The sections on the orbit's family, its fit to a track, and the designed transfer."""
+
+import numpy as np
+import xarray as xr
+
+from halostudy.arrays import norms
+from halostudy.dates import J2000_JD, format_days
+from halostudy.report.blocks import Section, Text, dataset_sheet, number
+from halostudy.report.drawing import (
+    BLUE,
+    GREY,
+    INK,
+    RED,
+    SKY,
+    legend_below,
+    panels,
+    picture,
+    spread,
+)
+from halostudy.report.views import Curve, landmarks, positions, projections
+
+FAMILY_LINES = 18
+
+
+def family_section(halo: xr.Dataset) -> Section:
+    size, size_label = (
+        ("ay", "Largest |y|") if halo.attrs["family"] == "lyapunov" else ("az", "Largest |z|")
+    )
+    figure, axes = panels(1, 3, 3.5)
+    for panel, name, scale, label in zip(
+        axes,
+        [size, "jacobi", "stability_index"],
+        [1e-3, 1.0, 1.0],
+        [f"{size_label} (1000 km)", "Jacobi constant", "Stability index"],
+        strict=True,
+    ):
+        panel.plot(halo.family_period_days, scale * halo[f"family_{name}"], c=BLUE, label="Family")
+        panel.plot(halo.period_days, scale * halo[name], "o", c=RED, label="This orbit")
+        panel.set(xlabel="Period (days)", ylabel=label)
+    axes[-1].set_yscale("log")
+    legend_below(figure)
+    paths = halo.family_path.isel(member=spread(range(halo.sizes["member"]), FAMILY_LINES))
+    curves = [Curve("Family", positions(halo, paths), SKY, 0.7)]
+    caption = (
+        f"The family is followed until {halo.attrs['family_end']}. An orbit with a stability index "
+        "of 1 is linearly stable."
+    )
+    names = [str(name) for name, values in halo.items() if values.dims == ("member",)]
+    return Section(
+        "Family",
+        [
+            projections("family", "Orbits of the family.", curves + landmarks(halo, curves)),
+            picture(figure, "family_stability", caption),
+        ],
+        sheets={"family": dataset_sheet(halo, sorted(names))},
+    )
+
+
+def fit_section(halo: xr.Dataset) -> Section:
+    used, days = halo.fit_used.values, halo.fit_epoch.values - J2000_JD
+    track = positions(halo, halo.fit_position)
+    curves = [Curve("Track, fitted", track[used], BLUE, 0.9)]
+    if not used.all():
+        curves.insert(0, Curve("Track, left out", track, GREY, 0.9))
+    figure, (axes,) = panels(1, 1, 3.4)
+    residuals = halo.fit_residual.values[used] / 1000
+    for name, values in zip("xyz", residuals.T, strict=True):
+        axes.plot(days[used] - days[0], values, lw=0.9, label=name)
+    axes.plot(days[used] - days[0], norms(residuals), c=INK, label="Distance")
+    axes.set(xlabel=f"Days from {format_days(days[0])} TDB", ylabel="Residual (1000 km)")
+    legend_below(figure)
+    text = (
+        f"The orbit is fitted to the track from {format_days(days[used][0])[:10]} to "
+        f"{format_days(days[used][-1])[:10]}, with a residual of {number(halo.fit_rms.item(), 0)} "
+        "km rms. A real trajectory winds around its halo, so the residual does not go to zero."
+    )
+    parts = {f"residual_{axis}": halo.fit_residual.sel(axis=axis) for axis in "xyz"}
+    return Section(
+        "Fit to the track",
+        [
+            Text(text),
+            projections("fit", "The fit over the track.", curves + landmarks(halo, curves)),
+            picture(figure, "fit_residuals", "From the orbit's nearest point to the track."),
+        ],
+        sheets={"fit": dataset_sheet(halo, ["fit_epoch", "fit_used"], **parts)},
+    )
+
+
+def trade_section(nominal: xr.Dataset) -> Section:
+    figure, (axes,) = panels(1, 1, 3.3)
+    axes.plot(nominal.transfer_limit, nominal.trade_insertion_cost, "o-", c=BLUE)
+    axes.set(xlabel="Longest flight allowed (days)", ylabel="Insertion (m/s)")
+    axes.set_ylim(0.0, 1.08 * max(np.nanmax(nominal.trade_insertion_cost), 1.0))
+    text = (
+        f"The nominal leaves a parking orbit inclined {number(nominal.inclination.item())}° to the "
+        f"primaries' plane, with an injection of {number(nominal.injection_cost.item())} m/s."
+    )
+    caption = "The cheapest insertion found within each flight time; the last is the nominal."
+    names = [str(name) for name in nominal.data_vars if str(name).startswith("trade_")]
+    return Section(
+        "Transfer design",
+        [Text(text), picture(figure, "trade", caption)],
+        sheets={"trade": dataset_sheet(nominal, sorted(names))},
+    )

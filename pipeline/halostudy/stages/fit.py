@@ -1,0 +1,81 @@
+"""The part of the halo stage that fits the orbit to a real trajectory."""
+
+import numpy as np
+import xarray as xr
+
+from halostudy.dates import J2000_JD, format_days, parse_date
+from halostudy.dynamics.cr3bp import Cr3bp
+from halostudy.dynamics.ephemeris import tdb_days
+from halostudy.dynamics.frames import RotatingFrame, pair_with
+from halostudy.dynamics.system import Point
+from halostudy.errors import SolverError, StudyError
+from halostudy.formats.tracks import Track, read_track
+from halostudy.orbits.family import Family, follow_family
+from halostudy.orbits.fit import fit_orbit
+from halostudy.orbits.periodic import PeriodicOrbit
+from halostudy.stages.labels import AXIS, DAY, Quantity
+from halostudy.study.orbit import FitSection, HaloSection
+
+FEWEST_POINTS, MOST_POINTS = 10, 3000
+PULSATING = "barycentric, rotating and pulsating with the real primaries"
+
+
+def fit_window(section: FitSection, mu: float) -> tuple[str, Track]:
+    """The real pair of bodies, and the part of the track to fit, thinned evenly in time."""
+    pair = pair_with(mu)
+    if not pair:
+        raise StudyError(
+            f"system.mu = {mu:g}: halo.fit needs the Sun and the Earth, or the Earth and the Moon. "
+            "Use the sun-earth or earth-moon preset."
+        )
+    days, positions = read_track(section.file)
+    first = tdb_days([parse_date(section.start)])[0] if section.start else -np.inf
+    last = tdb_days([parse_date(section.stop)])[0] if section.stop else np.inf
+    rows = np.flatnonzero((days >= first) & (days <= last))
+    if len(rows) < FEWEST_POINTS:
+        raise StudyError(
+            f"halo.fit.file = {section.file}: {len(rows)} positions lie between start and stop, "
+            f"and {FEWEST_POINTS} are needed. It runs from {format_days(days[0])} to "
+            f"{format_days(days[-1])}."
+        )
+    if len(rows) > MOST_POINTS:
+        rows = np.unique(
+            np.searchsorted(days, np.linspace(days[rows[0]], days[rows[-1]], MOST_POINTS))
+        )
+    return pair, Track(days[rows], positions[rows])
+
+
+def fit_track(
+    model: Cr3bp, halo: HaloSection
+) -> tuple[Point, Family, PeriodicOrbit, dict[str, xr.Variable]]:
+    assert halo.fit
+    system = model.system
+    pair, (days, geocentric) = fit_window(halo.fit, system.mu)
+    frame = RotatingFrame.at(pair, system.mu, days)
+    positions = frame.from_inertial(np.pad(geocentric, ((0, 0), (0, 3))))[:, :3]
+    point = halo.point or ("L2" if np.median(positions[:, 0]) > 1.0 - system.mu else "L1")
+    family = follow_family(model, point, halo.family)
+    sides = {"north": [1.0], "south": [-1.0], None: [1.0, -1.0]}[halo.branch]
+    try:
+        fit = fit_orbit(family, sides, days / system.time_days, positions)
+    except SolverError as error:
+        raise StudyError(
+            f"halo.fit.file = {halo.fit.file}: {error}. Give half a revolution or more, and check "
+            "system, halo.point and halo.branch."
+        ) from error
+    used = np.zeros(len(days), dtype=bool)
+    used[fit.used] = True
+    variables = {
+        "fit_epoch": Quantity(DAY, "Julian date, TDB").of(days + J2000_JD, "point"),
+        "fit_position": Quantity("1", "the track (nondimensional)", ("axis",), PULSATING).of(
+            positions, "point"
+        ),
+        "fit_residual": Quantity("km", "from the orbit's nearest point", ("axis",), PULSATING).of(
+            fit.residuals * system.length_km, "point"
+        ),
+        "fit_used": Quantity("1", "whether the point is on the orbit, and fitted").of(
+            used, "point"
+        ),
+        "fit_rms": Quantity("km", "root mean square residual").of(fit.rms * system.length_km),
+    }
+    return point, family, fit.orbit, variables | AXIS

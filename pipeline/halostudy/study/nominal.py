@@ -1,0 +1,52 @@
+"""The section that says how the spacecraft is meant to reach its orbit."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from halostudy.study.values import Count, Positive, Section, Vector, any_case, refuse
+
+BodyName = Literal["primary", "secondary"]
+
+
+class DesignSection(Section):
+    """Find the transfer from a circular parking orbit that is cheapest to insert."""
+
+    parking_altitude_km: Positive
+    max_transfer_days: Positive
+    """The longest flight from launch to insertion."""
+    inclination_deg: Annotated[float, Field(gt=0.0, lt=180.0)] | None = None
+    """Of the parking orbit to the primaries' plane. By default it is free."""
+    launch_body: Annotated[BodyName, any_case(BodyName)] | None = None
+    """By default the secondary; with the earth-moon preset, the primary."""
+    scouts: Annotated[Count, Field(le=1_000_000)] = 2000
+    """Insertions tried in the scan that starts the search."""
+
+
+class NominalSection(Section):
+    """The planned transfer: a launch state, or a design."""
+
+    position_km: Vector | None = None
+    """Just after injection, in the barycentric rotating frame."""
+    velocity_km_s: Vector | None = None
+    """Just after injection, in the barycentric rotating frame."""
+    insertion_days: Positive | None = None
+    """At this time the halo is at its point nearest the nominal. By default, the time of closest
+    approach."""
+    design: DesignSection | None = None
+
+    @model_validator(mode="after")
+    def _is_state_or_design(self) -> Self:
+        for key in ("position_km", "velocity_km_s", "insertion_days"):
+            value = getattr(self, key)
+            if self.design and value is not None:
+                raise refuse(key, value=value, problem="nominal.design finds this. Remove one.")
+            if not self.design and value is None and key != "insertion_days":
+                raise refuse(key, value=None, problem="add it, or give nominal.design instead.")
+        if self.velocity_km_s and not any(self.velocity_km_s):
+            raise refuse(
+                "velocity_km_s",
+                value=self.velocity_km_s,
+                problem="a launch error has no direction at rest. Give the launch velocity.",
+            )
+        return self

@@ -1,0 +1,86 @@
+"""The sections that say which orbit a study is about."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from halostudy.study.values import (
+    Count,
+    DateText,
+    InputFile,
+    Number,
+    Positive,
+    Section,
+    any_case,
+    refuse,
+)
+
+PointName = Literal["L1", "L2"]
+BranchName = Literal["north", "south"]
+FamilyName = Literal["halo", "lyapunov"]
+SIZES = ("az_km", "ay_km", "period_days", "jacobi")
+
+
+class FitSection(Section):
+    """A real trajectory to fit the orbit to. It needs the ephemeris extra."""
+
+    file: InputFile
+    """A JPL Horizons vector table or a CCSDS OEM."""
+    start: DateText | None = None
+    """Earlier positions are ignored. A transfer is left out without being told."""
+    stop: DateText | None = None
+    """Later positions are ignored."""
+
+
+class HaloSection(Section):
+    """The orbit, chosen by one of az_km, ay_km, period_days, jacobi and fit."""
+
+    point: Annotated[PointName, any_case(PointName)] | None = None
+    """The libration point. A fit finds it by itself."""
+    family: Annotated[FamilyName, any_case(FamilyName)] = "halo"
+    """lyapunov orbits lie in the primaries' plane."""
+    branch: Annotated[BranchName, any_case(BranchName)] | None = None
+    """north, the default: the largest excursion from the plane has z > 0. A fit tries both."""
+    az_km: Positive | None = None
+    """The largest |z| on the orbit."""
+    ay_km: Positive | None = None
+    """The largest |y| on the orbit."""
+    period_days: Positive | None = None
+    jacobi: Number | None = None
+    """The Jacobi constant, without the term mu(1 - mu)."""
+    fit: FitSection | None = None
+    member: Count = 1
+    """Where several orbits match: which one, counted from the start of the family."""
+
+    @model_validator(mode="after")
+    def _names_one_orbit(self) -> Self:
+        given = [key for key in (*SIZES, "fit") if getattr(self, key) is not None]
+        if not given:
+            raise refuse("az_km", value=None, problem=f"give one of {', '.join(SIZES)} or fit.")
+        if len(given) > 1:
+            raise refuse(
+                given[0],
+                value=getattr(self, given[0]),
+                problem=f"halo.{given[1]} chooses the orbit too. Keep one of them.",
+            )
+        if not self.point and not self.fit:
+            raise refuse("point", value=None, problem="give L1 or L2.")
+        if self.family == "lyapunov" and self.az_km:
+            raise refuse(
+                "az_km",
+                value=self.az_km,
+                problem="a Lyapunov orbit is flat. Choose it by ay_km, period_days or jacobi.",
+            )
+        return self
+
+
+class ManifoldSection(Section):
+    """How the orbit's manifolds are sampled."""
+
+    phases: Annotated[Count, Field(le=2000)] = 40
+    """Trajectories on each side of each manifold."""
+    offset_km: Positive | None = None
+    """How far from the orbit a manifold starts, and so where MOI counts as arrived. By default
+    200 km, or a thousandth of the libration point's distance from the secondary if that is less."""
+    duration_days: Positive | None = None
+    """How long each is flown. By default, long enough to leave the orbit's neighbourhood."""

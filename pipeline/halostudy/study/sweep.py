@@ -1,0 +1,140 @@
+"""The sections on correcting launch errors."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from halostudy.study.values import (
+    SORTED_SET,
+    Count,
+    Counts,
+    NonNegative,
+    Number,
+    Numbers,
+    Positive,
+    Positives,
+    Section,
+    any_case,
+    as_list,
+    refuse,
+)
+
+MAX_CELLS = 2_000_000
+MAX_MAP_POINTS = 10_000
+
+MethodName = Literal["primer", "staggered"]
+TechniqueName = Literal["HOI", "MOI"]
+Technique = Annotated[TechniqueName, any_case(TechniqueName)]
+
+
+class MoiMapSection(Section):
+    """The grid of points on the stable manifold whose cost from the nominal launch is mapped."""
+
+    t0_days: Numbers | None = None
+    """When the point winds onto the halo, counted from the nominal insertion."""
+    ts_days: Positives | None = None
+    """How long before that the spacecraft joins the manifold."""
+
+    @model_validator(mode="after")
+    def _is_not_too_large(self) -> Self:
+        points = len(self.t0_days or range(12)) * len(self.ts_days or range(12))
+        if points > MAX_MAP_POINTS:
+            raise ValueError(
+                f"{points:,} points are more than the limit of {MAX_MAP_POINTS:,}. Use fewer."
+            )
+        return self
+
+
+class SweepSection(Section):
+    """The grid of launch errors and delays for which the cheapest correction is found."""
+
+    techniques: Annotated[
+        tuple[Technique, ...],
+        BeforeValidator(as_list, json_schema_input_type=TechniqueName | list[TechniqueName]),
+        SORTED_SET,
+    ] = ("HOI", "MOI")
+    """HOI ends on the halo; MOI ends on its stable manifold."""
+    max_maneuvers: Counts = (4,)
+    """Counts every impulse after launch, the insertion included."""
+    launch_error_m_s: Numbers
+    """Added to the launch speed."""
+    tcm1_min_days: Positives
+    """The first correction comes no sooner."""
+    latest_maneuver_days: Positive | None = None
+    """No impulse falls later. By default the nominal insertion plus a sixth of the period."""
+    min_maneuver_m_s: NonNegative = 0.1
+    """Smaller impulses are removed and the rest solved again."""
+    budget_m_s: Positive | None = None
+    """What the report sets the costs against."""
+    method: Annotated[MethodName, any_case(MethodName)] = "primer"
+    """primer finds the number of impulses itself; staggered is the three stages of Serban et al."""
+    moi_map: MoiMapSection = MoiMapSection()
+
+    @property
+    def cells(self) -> int:
+        axes = self.techniques, self.max_maneuvers, self.launch_error_m_s, self.tcm1_min_days
+        return math.prod(len(axis) for axis in axes)
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if self.cells > MAX_CELLS:
+            raise ValueError(
+                f"{self.cells:,} cells are more than the limit of {MAX_CELLS:,}. "
+                "Use a coarser launch_error_m_s or tcm1_min_days."
+            )
+        if self.max_maneuvers[-1] > 100:
+            raise refuse(
+                "max_maneuvers",
+                value=self.max_maneuvers[-1],
+                problem="the limit is 100, and 6 is always enough. Give fewer.",
+            )
+        if self.latest_maneuver_days and self.tcm1_min_days[-1] >= self.latest_maneuver_days:
+            raise refuse(
+                "tcm1_min_days",
+                value=self.tcm1_min_days[-1],
+                problem=f"this is not before the last day, {self.latest_maneuver_days:g}. "
+                "Shorten the delay or raise sweep.latest_maneuver_days.",
+            )
+        return self
+
+
+class SensitivitySection(Section):
+    """The check of the sensitivities by finite differences."""
+
+    checked_cells: Annotated[int, Field(ge=0)] = 500
+    """At most this many cells are checked, spread over the grid. Each takes four more solutions."""
+
+
+class PublishedTable(Section):
+    """Someone else's costs for cells of the sweep."""
+
+    title: str
+    technique: Technique
+    max_maneuvers: Count
+    note: str = ""
+    """Why these costs differ from the study's."""
+    tcm1_min_days: tuple[Positive, ...]
+    """The table's columns."""
+    cost_m_s: dict[Number, tuple[Number | None, ...]]
+    """A row for each launch error in m/s."""
+
+    @model_validator(mode="after")
+    def _rows_fit_columns(self) -> Self:
+        for error, row in self.cost_m_s.items():
+            if len(row) != len(self.tcm1_min_days):
+                raise refuse(
+                    "cost_m_s",
+                    f"{error:g}",
+                    value=list(row),
+                    problem=f"give one cost for each of the {len(self.tcm1_min_days)} delays.",
+                )
+        return self
+
+
+class PublishedSection(Section):
+    """Values that the report sets beside the study's. No solver sees them."""
+
+    source: str
+    """The citation."""
+    tables: tuple[PublishedTable, ...]

@@ -1,0 +1,67 @@
+"""The section that says which two bodies a study is about."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from halostudy.study.values import NonNegative, Positive, Section, refuse, respell
+
+PresetName = Literal["sun-earth", "earth-moon"]
+PRESETS = {
+    # The masses are DE440's, with the Moon's counted in the Earth's; the length is the IAU's
+    # astronomical unit, and the speed is Kepler's for it.
+    "sun-earth": {
+        "mu": 3.040423403e-6,
+        "length_km": 149_597_870.7,
+        "speed_km_s": 29.78473711,
+        "secondary_radius_km": 6378.137,
+        "primary_radius_km": 695_700.0,
+    },
+    # The constants of JPL's three-body periodic orbit catalog.
+    "earth-moon": {
+        "mu": 1.215058560962404e-2,
+        "length_km": 389_703.264829278,
+        "speed_km_s": 389_703.264829278 / 382_981.289129055,
+        "secondary_radius_km": 1737.1,
+        "primary_radius_km": 6378.137,
+    },
+}
+
+
+class SystemSection(Section):
+    """The two primaries. The time unit is length_km / speed_km_s."""
+
+    mu: Annotated[float, Field(ge=1e-12, le=0.5)]
+    """The secondary's share of the two masses."""
+    length_km: Positive
+    """The distance between the primaries."""
+    speed_km_s: Positive
+    """The speed of one primary relative to the other."""
+    secondary_radius_km: NonNegative
+    """The radius of the smaller body."""
+    primary_radius_km: NonNegative = 0.0
+    """The radius of the larger body; 0 makes it a point."""
+
+    @model_validator(mode="after")
+    def _bodies_are_apart(self) -> Self:
+        if self.primary_radius_km + self.secondary_radius_km >= self.length_km:
+            raise refuse(
+                "length_km",
+                value=self.length_km,
+                problem="the two bodies touch at this distance. Give all lengths in km.",
+            )
+        return self
+
+
+def _preset(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    name = respell(PresetName, value)
+    if name not in PRESETS:
+        raise ValueError(f"no such preset. Use {' or '.join(PRESETS)}, or give the constants.")
+    return PRESETS[name]
+
+
+SystemOrPreset = Annotated[
+    SystemSection, BeforeValidator(_preset, json_schema_input_type=PresetName | SystemSection)
+]

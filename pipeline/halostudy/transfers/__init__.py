@@ -1,0 +1,1 @@
+"""Designing a transfer from a parking orbit to a periodic orbit."""
