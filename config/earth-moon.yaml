@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=study.schema.json
 # From low Earth orbit straight to a halo around the Earth-Moon L1 point.
 name: earth-moon
 

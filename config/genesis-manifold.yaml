@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=study.schema.json
 # The Genesis halo, reached along its stable manifold with no insertion impulse.
 name: genesis-manifold
 

@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=study.schema.json
 # The study of Serban et al. (2002): launch errors of a Genesis-like transfer to a Sun-Earth L1 halo.
 name: genesis
 

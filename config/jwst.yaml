@@ -1,3 +1,4 @@
+# yaml-language-server: $schema=study.schema.json
 # A mission like JWST's: a Sun-Earth L2 halo of its size, and a first correction from half a day.
 name: jwst
 

@@ -1,6 +1,7 @@
 """The `halostudy` command."""
 
 import argparse
+import io
 import json
 import sys
 from collections.abc import Sequence
@@ -37,6 +38,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     schema = commands.add_parser("schema", help="print the study file's JSON schema, for editors")
     schema.set_defaults(run=_schema)
     arguments = parser.parse_args(argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         arguments.run(arguments)
     except StudyError as error:

@@ -16,12 +16,16 @@ _MARKS = [
 _PLAIN = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200b": "", "\ufeff": "", "\x1a": ""}
 )
+# The fence around a Markdown block, and a terminal's colour codes.
+_PASTED = re.compile(r"^```\w*[ \t]*$|\x1b\[[\d;]*m", re.MULTILINE)
+UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 
 
-def read_text(path: Path, max_bytes: int, fallback: str | None = None) -> str:
+def read_text(path: Path, max_bytes: int) -> str:
     """The file's text with Unix line ends, from UTF-8, UTF-16 or UTF-32.
 
-    A `fallback` encoding suits a file in which only numbers and keywords matter.
+    A legacy code page cannot be told from a file, so its bytes become `UNREADABLE`. They do no harm
+    in a comment; the caller must refuse them anywhere that matters.
     """
     try:
         with path.open("rb") as file:
@@ -33,21 +37,8 @@ def read_text(path: Path, max_bytes: int, fallback: str | None = None) -> str:
             f"{path}: the file is larger than the limit of {max_bytes / 2**20:g} MiB. "
             "Check that it is the right file."
         )
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError as error:
-        if fallback:
-            return _plain(data.decode(fallback))
-        line = data.count(b"\n", 0, error.start) + 1
-        raise StudyError(
-            f"{path}, line {line}: byte {data[error.start]:#04x} is not UTF-8, and a code page "
-            "cannot be told from the file. Save it as UTF-8."
-        ) from error
-    return _plain(text)
-
-
-def _plain(text: str) -> str:
-    return re.sub("\r*\n|\r", "\n", text).translate(_PLAIN)
+    text = re.sub(r"\r*\n|\r", "\n", data.decode(_encoding(data), errors="replace"))
+    return _PASTED.sub("", text.translate(_PLAIN))
 
 
 def _encoding(data: bytes) -> str:

@@ -14,7 +14,7 @@ from halostudy.compute.processes import end_with, preload_workers
 from halostudy.errors import SolverError, StudyError
 from halostudy.plan import Plan
 from halostudy.preflight import check_inputs
-from halostudy.store.files import writing
+from halostudy.store.files import check_writable, writing
 from halostudy.study.document import Document, read_document
 from halostudy.study.loading import check_study, merged
 from halostudy.study.schema import Study
@@ -62,6 +62,7 @@ def plan_study(workflow: Any, default: str) -> Plan:
         overrides = {key: _typed_as_text(value) for key, value in settings.config.items()}
         study = check_study(first, overrides)
         check_inputs(study)
+        check_writable(study.folder)
     workflow.config.clear()
     workflow.config.update(study.model_dump(mode="json"))
     return Plan(study)

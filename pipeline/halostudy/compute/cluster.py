@@ -1,5 +1,6 @@
 """Reaching dask workers: on this machine, behind a running scheduler, or in a batch queue."""
 
+import asyncio
 import logging
 import os
 import shlex
@@ -11,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import dask.config
-from distributed import Client, LocalCluster, Security
+from distributed import Client, LocalCluster, Security, rpc
 
 from halostudy.compute.processes import ONE_THREAD
 from halostudy.errors import StudyError
@@ -62,7 +63,7 @@ def _local_cluster(workers: int, scratch: str) -> LocalCluster:
 
 
 def _remote_client(compute: ComputeSection) -> Client:
-    security = None
+    security = Security()
     if tls := compute.tls:
         files = {key: path.expanduser() for key, path in tls if path}
         for key, path in files.items():
@@ -74,7 +75,15 @@ def _remote_client(compute: ComputeSection) -> Client:
             tls_client_key=str(files["key_file"]) if tls.key_file else None,
             require_encryption=True,
         )
+
+    async def greet() -> None:
+        async with rpc(compute.scheduler_address, connection_args=arguments) as scheduler:
+            await scheduler.identity()
+
     try:
+        # A client waits for ever on a port that accepts the connection and then says nothing.
+        arguments = security.get_connection_args("client")
+        asyncio.run(asyncio.wait_for(greet(), compute.timeout_s))
         return Client(
             compute.scheduler_address,
             security=security,
@@ -84,7 +93,7 @@ def _remote_client(compute: ComputeSection) -> Client:
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         raise StudyError(
             f"compute.scheduler_address = {compute.scheduler_address}: no scheduler answered "
-            f"({error or 'timed out'}). Check that one runs there, and that compute.tls matches it."
+            f"({str(error) or 'timed out'}). Check that one runs there, and that compute.tls matches it."
         ) from error
 
 

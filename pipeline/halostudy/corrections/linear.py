@@ -149,7 +149,8 @@ def fewer_burns(flight: Flight, count: int) -> list[tuple[float, Move]]:
     rows = np.empty((len(kept), len(flight.times), count), dtype=np.intp)
     rows[..., :-1], rows[..., -1] = kept[:, None], np.arange(len(flight.times))
     rows.sort(axis=-1)
-    gains, sizes = demand.gains[rows], np.ones(rows.shape)
+    gains = demand.gains[rows]
+    sizes: Floats = np.ones(rows.shape)
     exact = 3 * count == len(demand.need)
     for _ in range(1 if exact else REWEIGHTINGS):
         vectors = _weighted_least_squares(gains, demand.need, sizes / sizes.max(-1, keepdims=True))

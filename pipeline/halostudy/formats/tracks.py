@@ -43,7 +43,7 @@ def read_track(path: Path) -> Track:
 
 
 def _segments(path: Path) -> list[Segment]:
-    text = read_text(path, MAX_BYTES, fallback="latin-1")
+    text = read_text(path, MAX_BYTES)
     if "CCSDS_OEM_VERS" in text[:10_000].upper():
         return read_oem(message_lines(path, text))
     if "$$SOE" in text:

@@ -1,5 +1,6 @@
 """Writing so that a reader sees the old thing or the new, never a part."""
 
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,6 +19,14 @@ def writing(path: Path) -> Iterator[None]:
             f"Cannot write {path}: {error.strerror or error}. Free some space, or set results_dir "
             "to a folder that you may write to. What was stored before is unchanged."
         ) from error
+
+
+def check_writable(folder: Path) -> None:
+    """Without making it, so that a dry run leaves no trace."""
+    with writing(folder):
+        nearest = next(each for each in [folder, *folder.parents] if each.exists())
+        if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+            raise OSError(f"{nearest} is not a folder that you may write to")
 
 
 @contextmanager

@@ -4,6 +4,7 @@ Every scalar stays a string for the schema to interpret, so `1e-3` is a number w
 wanted, and `no` or `2024` is text where text is.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,12 +13,13 @@ from typing import Any, TypeAlias
 import yaml
 
 from halostudy.errors import StudyError
-from halostudy.text import read_text
+from halostudy.text import UNREADABLE, read_text
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 16
 MAX_VALUES = 200_000
 """With every alias counted as the values that it stands for."""
+_TOO_DEEP = f"nested deeper than the limit of {MAX_DEPTH}. Flatten it."
 
 Where: TypeAlias = tuple[str | int, ...]
 
@@ -41,11 +43,15 @@ def dotted(where: Where) -> str:
 
 def read_document(path: Path) -> Document:
     text = read_text(path, MAX_BYTES)
+    if not re.search(r"^\t* ", text, re.MULTILINE):  # Tabs alone are as plain as spaces alone.
+        text = re.sub(r"^\t+", lambda tabs: "  " * len(tabs[0]), text, flags=re.MULTILINE)
     document = Document(path)
     try:
         contents = _Builder(document, text).documents()
     except yaml.MarkedYAMLError as error:
         line = (error.problem_mark.line if error.problem_mark else 0) + 1
+        if "nesting" in str(error.problem):  # The parser's own limit, met while it looks ahead.
+            raise StudyError(f"{path}, line {line}: {_TOO_DEEP}") from error
         source = [*text.split("\n"), ""][line - 1]
         remedy = (
             "Indent with spaces, not tabs."
@@ -91,7 +97,7 @@ class _Builder:
 
     def _value(self, event: Any, where: Where) -> Any:
         if len(where) > MAX_DEPTH:
-            raise self._refuse(event, f"nested deeper than the limit of {MAX_DEPTH}. Flatten it.")
+            raise self._refuse(event, _TOO_DEEP)
         before = self.count
         self.count += 1
         value: Any
@@ -101,6 +107,8 @@ class _Builder:
             value, size = self.anchors[event.anchor]
             self.count += size
         elif isinstance(event, yaml.ScalarEvent):
+            if UNREADABLE in event.value:
+                raise self._refuse(event, f"{dotted(where)} is not in UTF-8. Save the file so.")
             is_null = event.implicit[0] and event.value in ("", "~", "null", "Null", "NULL")
             value = None if is_null else event.value.strip()
         elif isinstance(event, yaml.SequenceStartEvent):

@@ -55,11 +55,13 @@ def check_study(document: Document, overrides: Mapping[str, Any] | None = None) 
     except ValidationError as error:
         faults = error.errors(include_url=False)
     # A mistyped key is also a missing one: say so once.
-    meant = {_meant(fault["loc"]) for fault in faults if fault["type"] == "extra_forbidden"}
+    missing = [fault["loc"] for fault in faults if fault["type"] == "missing"]
+    faults = faults[: 10 * MAX_MESSAGES]
+    meant = {f["loc"]: _meant(f["loc"], missing) for f in faults if f["type"] == "extra_forbidden"}
     messages = [
-        f"{document.locate(fault['loc'])}: {_explain(fault)}"
-        for fault in faults[: 10 * MAX_MESSAGES]
-        if not (fault["type"] in ("missing", "value_error") and fault["loc"] in meant)
+        f"{document.locate(fault['loc'])}: {_explain(fault, meant.get(fault['loc']))}"
+        for fault in faults
+        if not (fault["type"] in ("missing", "value_error") and fault["loc"] in meant.values())
     ]
     raise StudyError("\n".join(list(dict.fromkeys(messages))[:MAX_MESSAGES]))
 
@@ -72,10 +74,9 @@ def merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, A
     return result
 
 
-def _explain(fault: ErrorDetails) -> str:
+def _explain(fault: ErrorDetails, meant: Where | None) -> str:
     where, kind = fault["loc"], fault["type"]
     if kind == "extra_forbidden":
-        meant = _meant(where)
         if meant:
             return f"{dotted(where)} is not a key. Did you mean {dotted(meant)}?"
         return f"{dotted(where)} is not a key. Use one of: {', '.join(_keys_at(where[:-1]))}."
@@ -117,7 +118,7 @@ def _keys_at(where: Where) -> list[str]:
     return list(section.model_fields)
 
 
-def _meant(where: Where) -> Where | None:
+def _meant(where: Where, missing: list[Where]) -> Where | None:
     """The key that an unknown one most likely stands for, in its section or in another."""
     typed, keys = str(where[-1]).lower().replace("-", "_"), _keys_at(where[:-1])
     unit_left_off = [key for key in keys if key.startswith(f"{typed}_")]
@@ -126,5 +127,6 @@ def _meant(where: Where) -> Where | None:
         for home in homes:
             if typed in _keys_at(home) and typed not in Range.model_fields:
                 return (*home, typed)
-    close = unit_left_off or get_close_matches(typed, keys, n=1)
+    lacking = [key for key in keys if (*where[:-1], key) in missing]
+    close = unit_left_off or get_close_matches(typed, lacking) or get_close_matches(typed, keys)
     return (*where[:-1], close[0]) if close else None

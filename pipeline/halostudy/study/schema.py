@@ -1,6 +1,7 @@
 """The whole study file. Each field's docstring is its description in the JSON schema."""
 
 import math
+import re
 from pathlib import Path
 from typing import Self
 
@@ -58,7 +59,7 @@ class Study(Section):
     @field_validator("name", "results_dir")
     @classmethod
     def _suits_snakemake(cls, value: str | Path) -> str | Path:
-        if set(str(value)) & set("{}") or not str(value).isprintable():
+        if re.search(r"[{}\x00-\x1f\x7f]", str(value)):
             raise ValueError("a path cannot hold braces or control characters. Remove them.")
         return value
 

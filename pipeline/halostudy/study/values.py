@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import unicodedata
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Any, get_args
@@ -64,7 +65,7 @@ def respell(choices: Any, value: Any) -> Any:
     if not isinstance(value, str):
         return value
     spellings = {choice.lower(): choice for choice in get_args(choices)}
-    return spellings.get(re.sub("[_ ]", "-", value.lower()), value)
+    return spellings.get(re.sub("[_ ]", "-", unicodedata.normalize("NFKC", value).lower()), value)
 
 
 def any_case(choices: Any) -> BeforeValidator:

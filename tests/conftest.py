@@ -1,0 +1,40 @@
+import os
+
+from halostudy.compute.processes import ONE_THREAD
+
+os.environ.update(ONE_THREAD)
+
+import pytest
+
+from halostudy.stages import halo as halo_stage
+from halostudy.stages import nominal as nominal_stage
+from halostudy.stages import sweep as sweep_stage
+from halostudy.stages.mission import OrbitSpec
+from tests.support import InProcess, study
+
+
+@pytest.fixture(scope="session")
+def halo():
+    """The Genesis study's, as are the fixtures below."""
+    return halo_stage.build(study())
+
+
+@pytest.fixture(scope="session")
+def orbit(halo):
+    return OrbitSpec.stored(halo).build()
+
+
+@pytest.fixture(scope="session")
+def nominal(halo):
+    return nominal_stage.build(study(), halo)
+
+
+@pytest.fixture(scope="session")
+def run_sweep(halo, nominal):
+    return lambda **sweep: sweep_stage.build(study(sweep=sweep), halo, nominal, InProcess())
+
+
+@pytest.fixture(scope="session")
+def sweep(run_sweep):
+    """With next to no least size, as the reference values have."""
+    return run_sweep(min_maneuver_m_s=0.001)

@@ -1,0 +1,113 @@
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from halostudy.report import page
+from halostudy.report.answer import answer_section
+from halostudy.report.blocks import sheet
+from halostudy.stages import manifold, moi_map, sensitivity
+from halostudy.stages import sweep as sweep_stage
+from tests.support import GENESIS, SMALL, InProcess, read_csv, study
+
+pytestmark = pytest.mark.xdist_group("genesis")
+HOSTILE = "<img src=x onerror=alert(1)> $a_b$ & é"
+
+
+def report(settings, halo, nominal, sweep=None):
+    pool = InProcess()
+    sweep = sweep or sweep_stage.build(settings, halo, nominal, pool)
+    return page.build(
+        settings,
+        halo=halo,
+        manifold=manifold.build(settings, halo, pool),
+        nominal=nominal,
+        sweep=sweep,
+        moi_map=moi_map.build(settings, halo, nominal, pool),
+        sensitivity=sensitivity.build(settings, halo, nominal, sweep, pool),
+    )
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory, halo, nominal, sweep):
+    tables = [GENESIS["published"]["tables"][0] | {"title": f"={HOSTILE}"}]
+    settings = study(
+        name=HOSTILE,
+        sensitivity={"checked_cells": 5},
+        sweep={"moi_map": {"t0_days": 0, "ts_days": [10, 20]}},
+        published={"tables": tables},
+    )
+    folder = tmp_path_factory.mktemp("page") / "report"
+    report(settings, halo, nominal, sweep).write(folder)
+    return folder
+
+
+def tiles(sweep, budget):
+    return [tile.value for tile in answer_section(sweep, budget, 0.1).tiles]
+
+
+def test_the_answer(sweep):
+    assert tiles(sweep, 150) == ["109.9 m/s", "5 days", "300 of 300"]
+    assert tiles(sweep, 80)[1] == "2 days"
+    assert tiles(sweep, 50)[1] == "none"
+
+
+def test_a_failed_cell_counts_against_the_budget(sweep):
+    fails = (sweep.launch_error == 1) & (sweep.tcm1_min == 4)
+    broken = sweep.assign(
+        cost=sweep.cost.where(~fails), status=sweep.status.where(~fails, "impact")
+    )
+    assert tiles(broken, 150)[1:] == ["3 days", "296 of 300"]
+
+
+@pytest.mark.parametrize("errors", [3, -3500])
+def test_one_cell_makes_a_report_even_if_it_failed(halo, nominal, errors):
+    cell = {
+        "launch_error_m_s": errors,
+        "tcm1_min_days": 1,
+        "moi_map": {"t0_days": 0, "ts_days": 500},
+    }
+    found = report(study(SMALL, sweep=cell), halo, nominal)
+    assert found.tiles[-1].value == f"{int(errors > 0)} of 1"
+
+
+def test_tables_hold_the_results(folder):
+    rows = read_csv(folder / "tables/sweep.csv")
+    assert len(rows) == 300
+    assert float(rows[0]["cost_m_s"]) == pytest.approx(60.9878, abs=1e-4)
+    assert rows[0]["time_3_days"] == ""
+    published = read_csv(folder / "tables/published.csv")
+    assert published[0]["table"] == f"'={HOSTILE}"
+    assert "Not reached" not in {row["verdict"] for row in published}
+
+
+def test_text_in_a_table_is_never_a_formula():
+    assert sheet({"a": ["-1+2", "x,y"], "b": [-1.5, 0.0]}) == 'a,b\n\'-1+2,-1.5\n"x,y",0\n'
+
+
+@pytest.mark.parametrize("width", [1200, 375])
+def test_the_page_in_a_browser(folder, width):
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not chromium:
+        pytest.skip("Chromium is not on PATH")
+    quiet = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=chromium, args=[*quiet, "--enable-unsafe-swiftshader"]
+        )
+        tab = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+        faults, requests = [], []
+        tab.on("pageerror", lambda error: faults.append(error.message))
+        tab.on("request", lambda request: requests.append(request.url.partition(":")[0]))
+        tab.goto((folder / "index.html").as_uri(), timeout=120_000)
+        assert tab.inner_text("h1") == HOSTILE
+        assert "109.9 m/s" in tab.inner_text("#answer")
+        assert tab.locator("#answer").bounding_box()["y"] < 300
+        assert tab.locator(".scene:has(canvas)").count() == tab.locator(".scene").count() == 3
+        assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        assert tab.evaluate("document.documentElement.scrollWidth") <= width
+        links = tab.evaluate("[...document.links].map(link => link.getAttribute('href'))")
+        assert all((folder / link).exists() for link in links if not link.startswith("#"))
+        assert requests.count("file") == 1
+        assert set(requests) <= {"file", "data", "blob"}
+        assert not faults

@@ -1,0 +1,81 @@
+import pytest
+
+from halostudy.errors import StudyError
+from halostudy.stages import halo as halo_stage
+from halostudy.stages import manifold, moi_map, sensitivity
+from halostudy.stages import nominal as nominal_stage
+from halostudy.stages import sweep as sweep_stage
+from tests.support import GENESIS, SMALL, InProcess, dop853, example, study
+
+
+def test_manifolds_leave_the_orbit_and_impacts_keep_their_rows(halo):
+    found = manifold.build(study(), halo, InProcess())
+    assert (found.status == "converged").all()
+    assert found.impact.sel(side="toward").any("phase").all()
+    assert not found.impact.sel(side="away").any()
+    assert (found.state.isel(time=-1).isnull().all("component") == found.impact).all()
+    assert found.periapsis_radius.min().item() == pytest.approx(halo.secondary_radius_km)
+    for kind, sense in [("stable", -1), ("unstable", 1)]:
+        states = found.state.sel(kind=kind, side="away").isel(phase=3).values
+        flown = dop853(halo.mu, states[0], sense * found.time.values[200] / halo.time_days)
+        assert states[200] == pytest.approx(flown, abs=1e-10)
+
+
+def test_sensitivities_agree_with_finite_differences_and_are_one_sided_at_the_kink(halo, nominal):
+    settings = study(SMALL, sweep={"techniques": ["HOI", "MOI"], "max_maneuvers": [2, 4]})
+    sweep = sweep_stage.build(settings, halo, nominal, InProcess())
+    found = sensitivity.build(settings, halo, nominal, sweep, InProcess())
+    assert (found.kink == (found.launch_error == 0)).all()
+    for name in ("launch_error", "launch_error_left", "launch_error_right", "tcm1_min"):
+        ours, check = found[f"dcost_d{name}"].values, found[f"dcost_d{name}_fd"].values
+        assert ours == pytest.approx(check, rel=3e-3, abs=1e-4, nan_ok=True)
+    kink = found.sel(launch_error=0)
+    assert kink.dcost_dlaunch_error.isnull().all()
+    assert (kink.dcost_dlaunch_error_left < -6).all()
+    assert (kink.dcost_dlaunch_error_right > 6).all()
+
+
+def test_the_map_has_the_shape_of_the_papers_table_3(halo, nominal):
+    grid = {"t0_days": [0, 87.137], "ts_days": [14.523, 29.046, 43.569, 150]}
+    found = moi_map.build(study(sweep={"moi_map": grid}), halo, nominal, InProcess())
+    assert found.region.values.tolist() == ["A", "B"]
+    near, far = found.cost.sel(side="away").values
+    # The paper minimises the sum of squares here, so its totals bound the least from above.
+    assert (near[:3] < [21.7515, 45.1291, 94.0839]).all()
+    assert near[1:3] / near[:2] == pytest.approx([45.1291 / 21.7515, 94.0839 / 45.1291], rel=0.1)
+    assert (far[:3] < 16.3).all()
+    assert far[3] > 200
+    assert (found.status.sel(t0=0, ts=150) == "no_time").all()
+
+
+def test_without_an_insertion_time_the_closest_approach_is_taken(halo):
+    found = nominal_stage.build(study(nominal={"insertion_days": None}), halo)
+    assert found.insertion_time.item() == pytest.approx(110.9, abs=0.05)
+    assert found.insertion_miss.item() == pytest.approx(0.051, abs=0.01)
+
+
+def test_a_nominal_that_goes_nowhere_is_refused(halo):
+    fast = [1.1 * value for value in GENESIS["nominal"]["velocity_km_s"]]
+    with pytest.raises(StudyError, match=r"nominal\.position_km .* from the halo"):
+        nominal_stage.build(study(nominal={"velocity_km_s": fast}), halo)
+
+
+def test_a_delay_past_the_default_last_day_is_refused(run_sweep):
+    with pytest.raises(StudyError, match=r"tcm1_min_days = 150: .* 140\.5"):
+        run_sweep(tcm1_min_days=150, latest_maneuver_days=None)
+
+
+def test_a_stable_orbit_has_no_manifolds_but_hoi_still_runs():
+    settings = study(
+        example("earth-moon"),
+        halo={"point": "L2", "az_km": None, "period_days": 10.1715},
+        manifold={"phases": 1},
+        nominal={"design": {"scouts": 400, "inclination_deg": None}},
+        sweep={"max_maneuvers": 4, "launch_error_m_s": 2, "tcm1_min_days": 1},
+    )
+    halo = halo_stage.build(settings)
+    assert halo.stability_index.item() == pytest.approx(1.0, abs=1e-6)
+    assert (manifold.build(settings, halo, InProcess()).status == "no_manifold").all()
+    nominal = nominal_stage.build(settings, halo, InProcess())
+    sweep = sweep_stage.build(settings, halo, nominal, InProcess())
+    assert sweep.status.values.ravel().tolist() == ["converged", "no_manifold"]

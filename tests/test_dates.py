@@ -1,0 +1,29 @@
+import pytest
+
+from halostudy.dates import format_days, parse_date
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "2001-01-15 14:30",
+        "2001-01-15T14:30:00.000Z",
+        "2001/1/15 14:30 utc",
+        "2001-015T14:30:00",
+        "A.D. 2001-Jan-15 14:30:00.0000",
+        "15 January 2001, 14:30",
+        "Jan 15th, 2001 14:30",
+        "2001-01-15T16:30+02:00",
+        "JD 2451925.1041666667",
+    ],
+)
+def test_spellings_of_one_instant(text):
+    assert format_days(parse_date(text).days, "seconds") == "2001-01-15 14:30:00"
+
+
+@pytest.mark.parametrize(
+    "text", ["01/02/2001", "2001-02-30", "2001-366", "soon", "", "2001-01-15 25:00"]
+)
+def test_what_is_no_date_or_is_ambiguous_is_refused(text):
+    with pytest.raises(ValueError, match="date"):
+        parse_date(text)

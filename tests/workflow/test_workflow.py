@@ -1,0 +1,161 @@
+"""The workflow as a user runs it."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import time
+import warnings
+
+import psutil
+import pytest
+import xarray as xr
+
+from halostudy.fingerprint import PACKAGE
+from tests.support import SMALL, snakemake, snakemake_command, write_study
+
+pytestmark = pytest.mark.xdist_group("workflow")
+NAME = "l'étude 1; $HOME"
+HALO_ONLY = {key: SMALL[key] for key in ("name", "system", "halo", "manifold")}
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("première étude")
+    path = write_study(folder, name=NAME, sweep={"launch_error_m_s": [-3500, 0, 3]})
+    path.write_bytes(path.read_text().replace("\n", "\r\n").encode("utf-16"))
+    return path, snakemake(path)
+
+
+@pytest.fixture
+def finished(first_run, tmp_path):
+    """A copy of the results without Snakemake's own records, and a way to vary the study."""
+    shutil.copytree(first_run[0].parent / "results", tmp_path / "results")
+
+    def vary(sweep=None, **changes):
+        sweep = {"launch_error_m_s": [-3500, 0, 3]} | (sweep or {})
+        return write_study(tmp_path, name=NAME, sweep=sweep, **changes)
+
+    return tmp_path / "results" / NAME, vary
+
+
+def planned(path, **options):
+    return set(re.findall(r"^(\w+) +1$", snakemake(path, "-n", **options), re.MULTILINE)) - {"all"}
+
+
+def test_a_run_ends_with_the_answer_and_its_failures(first_run):
+    path, output = first_run
+    assert "Cells converged: 4 of 6 (2 failed)" in "".join(output.splitlines()[-5:])
+    assert "Nothing to be done" in snakemake(path)
+
+
+def test_every_store_opens_bare_and_is_labelled(first_run):
+    stores = sorted((first_run[0].parent / "results" / NAME).glob("*.zarr"))
+    assert [each.stem for each in stores] == ["halo", "manifold", "nominal", "sensitivity", "sweep"]
+    for store in stores:
+        with warnings.catch_warnings(action="error"):
+            dataset = xr.open_zarr(store).load()
+        assert {"format_version", "halostudy_version", "settings"} <= dataset.attrs.keys()
+        for name, variable in dataset.variables.items():
+            assert {"units", "long_name"} <= variable.attrs.keys(), name
+
+
+def test_a_change_reruns_only_what_it_affects(finished):
+    _, vary = finished
+    assert planned(vary(compute={"workers": 1})) == set()
+    assert planned(vary(sweep={"budget_m_s": 20})) == {"report"}
+    assert planned(vary(sweep={"tcm1_min_days": 2})) == {"sweep", "sensitivity", "report"}
+
+
+def test_a_change_of_code_reruns_what_imports_it(finished, tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "code/halostudy")
+    path, env = finished[1](), {"PYTHONPATH": str(tmp_path / "code")}
+    for file, stages in [
+        ("report/templates/page.css", {"report"}),
+        ("corrections/newton.py", {"sweep", "sensitivity", "report"}),
+    ]:
+        with (tmp_path / "code/halostudy" / file).open("a") as source:
+            source.write("\n")
+        assert planned(path, env=env) == stages
+
+
+def test_bad_input_gets_a_message_and_loses_nothing(finished):
+    folder, vary = finished
+    assert "Did you mean halo.az_km" in snakemake(vary(halo={"azkm": 1}), succeeds=False)
+    output = snakemake(vary(halo={"az_km": 9e6}), succeeds=False)
+    assert "halo.az_km = 9000000: no L1 halo orbit" in "".join(output.splitlines()[-6:])
+    assert xr.open_zarr(folder / "halo.zarr").az.values == pytest.approx(479_824.534)
+    assert "Cannot write" in snakemake(vary(results_dir="study.yaml/below"), succeeds=False)
+
+
+def start(path, *arguments):
+    return subprocess.Popen(
+        snakemake_command(path, *arguments),
+        cwd=path.parent,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),  # noqa: PLW1509
+    )
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_a_killed_run_leaves_no_workers_and_goes_on_from_its_blocks(finished):
+    folder, vary = finished
+    path = vary(sweep={"launch_error_m_s": {"start": -10, "stop": 10, "step": 0.05}})
+
+    def blocks():
+        return len(list(folder.glob(".work/sweep/*/*.npz")))
+
+    for kill in [
+        lambda pid: os.killpg(pid, signal.SIGINT),
+        lambda pid: os.kill(pid, signal.SIGKILL),
+        lambda pid: os.killpg(pid, signal.SIGKILL),
+    ]:
+        before = blocks()
+        with start(path, "sweep") as run:
+            wait_for(lambda before=before: blocks() > before)
+            family = psutil.Process(run.pid).children(recursive=True)
+            kill(run.pid)
+            wait_for(
+                lambda family=family, run=run: run.poll() is not None and all(map(is_gone, family))
+            )
+        assert len(family) > 2
+        assert xr.open_zarr(folder / "sweep.zarr").cost.size == 6
+    snakemake(path, "sweep")
+    reused = int(re.search(r"(\d+) reused", (folder / "logs/sweep.log").read_text())[1])
+    assert 4 + 3 * 20 < reused < 802
+    assert (xr.open_zarr(folder / "sweep.zarr").status == "converged").sum() == 802
+
+
+def test_two_studies_run_side_by_side_but_not_into_one_folder(tmp_path):
+    paths = [
+        write_study(tmp_path, HALO_ONLY, f"{az}.yaml", name=str(az), halo={"az_km": az})
+        for az in (200_000, 300_000)
+    ]
+    with start(paths[0]) as first, start(paths[1]) as second:
+        wait_for((tmp_path / "results/200000/logs").exists)
+        os.kill(first.pid, signal.SIGSTOP)
+        try:
+            assert "another run is writing" in snakemake(paths[0], succeeds=False)
+        finally:
+            os.kill(first.pid, signal.SIGCONT)
+        assert [first.wait(300), second.wait(300)] == [0, 0]
+    for az in (200_000, 300_000):
+        assert xr.open_zarr(tmp_path / f"results/{az}/halo.zarr").az.values == pytest.approx(az)
+        assert (tmp_path / f"results/{az}/report/index.html").exists()
+        assert not (tmp_path / f"results/{az}/sweep.zarr").exists()
