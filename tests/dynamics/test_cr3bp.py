@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from halostudy.dynamics.cr3bp import Cr3bp
-from halostudy.dynamics.model import transition
+from halostudy.dynamics.model import inverses, transition
 from halostudy.dynamics.system import System
 from halostudy.errors import SolverError
 from tests.support import cr3bp_rate, dop853
@@ -30,7 +30,7 @@ def test_transition_matrix_agrees_with_finite_differences(state):
     ]
     matrix = transition(MODEL, MODEL.coast(state, 0.0, 0.8))
     assert matrix == pytest.approx(np.transpose(columns), abs=1e-5)
-    assert np.linalg.det(matrix) == pytest.approx(1.0)
+    assert inverses(MODEL, matrix) @ matrix == pytest.approx(np.eye(6), abs=1e-9)
 
 
 def test_field_agrees_with_finite_differences():
@@ -38,7 +38,7 @@ def test_field_agrees_with_finite_differences():
     centred = STATES[0] - [1 - SYSTEM.mu, 0, 0, 0, 0, 0]
     for axis, nudge in enumerate(1e-6 * np.eye(6)):
         rates = [cr3bp_rate(0, centred + sign * nudge, SYSTEM.mu)[3:] for sign in (1, -1)]
-        expected = np.hstack([field.gradient[0], field.coriolis])[:, axis]
+        expected = np.hstack([field.gradient[0], MODEL.coriolis])[:, axis]
         assert np.subtract(*rates) / 2e-6 == pytest.approx(expected, abs=1e-7)
         if axis < 3:
             up, down = (MODEL.field(STATES + sign * nudge, times).gradient for sign in (1, -1))

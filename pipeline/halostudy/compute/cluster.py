@@ -93,7 +93,8 @@ def _remote_client(compute: ComputeSection) -> Client:
     except (OSError, RuntimeError, TypeError, ValueError) as error:
         raise StudyError(
             f"compute.scheduler_address = {compute.scheduler_address}: no scheduler answered "
-            f"({str(error) or 'timed out'}). Check that one runs there, and that compute.tls matches it."
+            f"({str(error) or 'timed out'}). Check that one runs there, and that compute.tls "
+            "matches it."
         ) from error
 
 
@@ -131,11 +132,24 @@ def queue_cluster(section: ClusterSection, folder: Path, keys_folder: str) -> An
             job_script_prologue=prologue,
             worker_extra_args=worker,
             scheduler_options=scheduler,
-            security=True,
-            shared_temp_directory=keys_folder,
+            security=_fresh_keys(Path(keys_folder)),
         )
     except (OSError, RuntimeError, ValueError) as error:
         raise StudyError(f"compute.cluster: {error} Check its interface or host.") from error
+
+
+def _fresh_keys(folder: Path) -> Security:
+    """One self-signed certificate for every role, in a folder that only its owner can read."""
+    made = Security.temporary()
+    cert, key = folder / "cert.pem", folder / "key.pem"
+    cert.write_text(made.tls_client_cert or "")
+    key.write_text(made.tls_client_key or "")
+    roles = {
+        f"tls_{role}_{part}": str(path)
+        for role in ("client", "scheduler", "worker")
+        for part, path in [("cert", cert), ("key", key)]
+    }
+    return Security(require_encryption=True, tls_ca_file=str(cert), **roles)
 
 
 def _submit(cluster: Any, section: ClusterSection) -> None:

@@ -45,8 +45,8 @@ def solved_blocks(
         ) from error
     except (CancelledError, OSError, RuntimeError) as error:
         raise StudyError(
-            f"compute: the scheduler stopped answering ({str(error) or 'timed out'}). Once it is back, "
-            "the same command goes on from the finished cases."
+            f"compute: the scheduler stopped answering ({str(error) or 'timed out'}). Once it is "
+            "back, the same command goes on from the finished cases."
         ) from error
 
 

@@ -8,13 +8,13 @@ trajectory is a jump too, and the target is met when all the jumps add up to not
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from halostudy.arrays import Floats, Integers, norms
 from halostudy.corrections.targets import Target
-from halostudy.dynamics.model import Field, ForceModel, chain
+from halostudy.dynamics.model import Field, ForceModel, chain, inverses
 from halostudy.errors import SolverError
 
 PRIMER_SAMPLES = 8
@@ -96,10 +96,12 @@ class Flight:
         self.middle = middle = rows // 2
         earlier = chain(matrices[middle - 1 :: -1].mT)[:0:-1].mT
         later = chain(matrices[middle:])
-        inverses = np.linalg.inv(np.concatenate([earlier, later]))
-        self.to_middle = np.concatenate([earlier, inverses[middle:]])
-        self.from_middle = np.concatenate([inverses[:middle], later])
+        undone = inverses(rendezvous.model, np.concatenate([earlier, later]))
+        self.to_middle = np.concatenate([earlier, undone[middle:]])
+        self.from_middle = np.concatenate([undone[:middle], later])
 
+        self.shared: dict[str, Any] = {}
+        """What others derive from the matrices alone, which `started_from` passes on."""
         jumps = np.zeros((rows, 6))
         jumps[self.node_rows] = np.matvec(self.to_middle[self.node_rows], self.breaks)
         self.drift = jumps.cumsum(axis=0)
@@ -140,7 +142,7 @@ class Flight:
     @cached_property
     def gain_rates(self) -> Floats:
         """The time derivative of G at each row."""
-        return -self.to_middle[:, :, :3] - self.gains @ self.field.coriolis
+        return -self.to_middle[:, :, :3] - self.gains @ self.rendezvous.model.coriolis
 
     @cached_property
     def jumps(self) -> Floats:

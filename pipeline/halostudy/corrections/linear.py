@@ -2,8 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import clarabel
 import numpy as np
@@ -24,6 +25,7 @@ NEGLIGIBLE_SHARE = 1e-6
 """Of the total: an impulse that an interior-point solver has not quite brought to zero."""
 REWEIGHTINGS = 5
 
+_NO_SQUARES = {size: sparse.csc_array((size, size)) for size in (4, 5, 6)}
 _SETTINGS = clarabel.DefaultSettings()
 _SETTINGS.verbose = False
 _SETTINGS.max_iter = 60
@@ -33,28 +35,48 @@ _SETTINGS.max_threads = 1
 _SETTINGS.direct_solve_method = "qdldl"
 
 
+class Space:
+    """Mid-flight coordinates, whitened, less the directions that cost nothing, such as the slide."""
+
+    def __init__(self, flight: Flight, free: tuple[Floats, ...]) -> None:
+        free = (*free, flight.slide_jump) if flight.rendezvous.target.slides else free
+        basis = np.linalg.svd(np.array(free))[2][len(free) :] if free else np.eye(6)
+        stacked = flight.gains.mT.reshape(-1, 6) @ basis.T
+        self.basis = np.linalg.solve(np.linalg.qr(stacked).R.T, basis)
+        self.gains = self.basis @ flight.gains
+
+    @cached_property
+    def cones(self) -> tuple[Any, Floats, list[Any]]:
+        """The limits on the primer, as Clarabel takes them."""
+        rows, unknowns, _ = self.gains.shape
+        entries = np.tile(np.flatnonzero(np.arange(4 * rows) % 4), unknowns)
+        matrix = sparse.csc_array(
+            (self.gains.swapaxes(0, 1).ravel(), entries, 3 * rows * np.arange(unknowns + 1)),
+            shape=(4 * rows, unknowns),
+        )
+        return matrix, np.tile([1.0, 0.0, 0.0, 0.0], rows), [clarabel.SecondOrderConeT(4)] * rows
+
+
 @dataclass(frozen=True)
 class Demand:
-    """What impulses at a flight's rows must supply: the sum of `gains` u equals `need`.
-
-    Directions that cost nothing, such as the slide, are projected out, and the rest are whitened.
-    """
+    """What impulses at a flight's rows must supply: the sum of `gains` u equals `need`."""
 
     flight: Flight
     repair: float
-    basis: Floats
-    """From mid-flight coordinates to these, (k, 6)."""
-    gains: Floats
+    space: "Space"
     need: Floats
 
     @classmethod
     def of(cls, flight: Flight, repair: float = 1.0, free: tuple[Floats, ...] = ()) -> "Demand":
-        free = (*free, flight.slide_jump) if flight.rendezvous.target.slides else free
-        basis = np.linalg.svd(np.array(free))[2][len(free) :] if free else np.eye(6)
-        stacked = flight.gains.mT.reshape(-1, 6) @ basis.T
-        basis = np.linalg.solve(np.linalg.qr(stacked).R.T, basis)
+        if not free and "space" not in flight.shared:
+            flight.shared["space"] = Space(flight, free)
+        space = Space(flight, free) if free else flight.shared["space"]
         need = flight.jumps.sum(axis=0) - repair * flight.drift[-1]
-        return cls(flight, repair, basis, basis @ flight.gains, basis @ need)
+        return cls(flight, repair, space, space.basis @ need)
+
+    @property
+    def gains(self) -> Floats:
+        return self.space.gains
 
     def move(self, groups: list[Integers], vectors: Floats) -> Move:
         """One burn for each group of rows, from a vector for every row."""
@@ -87,28 +109,13 @@ def solve_cones(demand: Demand) -> tuple[Floats, Floats]:
 
     Clarabel solves the dual: maximise l.need while the primer |G' l| is at most 1 at each row.
     """
-    rows, unknowns = len(demand.gains), len(demand.need)
-    size = np.linalg.norm(demand.need)
-    entries = np.flatnonzero(np.arange(4 * rows) % 4)
-    matrix = sparse.csc_array(
-        (
-            demand.gains.swapaxes(0, 1).ravel(),
-            np.tile(entries, unknowns),
-            3 * rows * np.arange(unknowns + 1),
-        ),
-        shape=(4 * rows, unknowns),
-    )
+    size, no_squares = np.linalg.norm(demand.need), _NO_SQUARES[len(demand.need)]
     solution = clarabel.DefaultSolver(
-        sparse.csc_array((unknowns, unknowns)),
-        -demand.need / size,
-        matrix,
-        np.tile([1.0, 0.0, 0.0, 0.0], rows),
-        [clarabel.SecondOrderConeT(4)] * rows,
-        _SETTINGS,
+        no_squares, -demand.need / size, *demand.space.cones, _SETTINGS
     ).solve()
     if solution.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
         raise SolverError("not_converged", f"the cone program ended as {solution.status}")
-    return size * np.reshape(solution.z, (rows, 4))[:, 1:], solution.x @ demand.basis
+    return size * np.reshape(solution.z, (-1, 4))[:, 1:], solution.x @ demand.space.basis
 
 
 def least_total(demand: Demand) -> Move:
@@ -183,12 +190,14 @@ def approach(flight: Flight, planner: Planner) -> Flight:
     """Plan and fly again until the linearisation holds, closing large breaks a share at a time."""
     for _ in range(MAX_ROUNDS):
         move = planner(Demand.of(flight))
-        strain = flight.strain(flight.shifts(move))
+        shifts = flight.shifts(move)
+        strain = flight.strain(shifts)
         if strain > LARGEST_STRAIN:
             move = planner(Demand.of(flight, LARGEST_STRAIN / strain))
-            if flight.strain(flight.shifts(move)) > HOPELESS_STRAIN:
+            shifts = flight.shifts(move)
+            if flight.strain(shifts) > HOPELESS_STRAIN:
                 break
-        flight = flight.moved(move)
+        flight = flight.moved(move, shifts)
         if strain < SETTLED_STRAIN:
             return flight
     raise SolverError("not_converged", "the error is too large to correct from the nominal")

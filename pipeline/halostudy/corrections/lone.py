@@ -19,6 +19,8 @@ HOPELESS = 1e3
 def lone_burn(flight: Flight, tolerance: float) -> Optimum | None:
     """The flight with no burn, else with its one burn retuned, if that misses by so little."""
     burns = flight.burns
+    if norms(flight.breaks[0, :3]) > tolerance:  # Then so is the miss, but for a coincidence.
+        return None
     if flight.rendezvous.target.slides or not len(burns.times):
         unpowered = _nearest(flight, Burns(burns.times[:0], burns.vectors[:0]), tolerance)
         if unpowered:

@@ -170,7 +170,10 @@ class QuadraticModel:
         gradient = self.gradient - flight.drift[:-1].ravel() @ pulled
 
         rates = self.multiplier @ flight.gain_rates[rows]
-        accelerations = np.vecmat(primers[rows], field.gradient[rows]) - rates @ field.coriolis
+        accelerations = (
+            np.vecmat(primers[rows], field.gradient[rows])
+            - rates @ flight.rendezvous.model.coriolis
+        )
         own = np.zeros((width, width))
         for index, size in enumerate(self.sizes):
             block = own[4 * index : 4 * index + 4, 4 * index : 4 * index + 4]

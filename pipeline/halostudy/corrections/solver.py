@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -12,13 +12,15 @@ from halostudy.corrections.methods import MethodName, cheapest, primer_peak
 from halostudy.corrections.newton import Optimum
 from halostudy.corrections.nominal import Nominal
 from halostudy.corrections.targets import Target
-from halostudy.dynamics.model import ForceModel, transition
+from halostudy.dynamics.model import ForceModel, transitions
 from halostudy.dynamics.path import Path
 from halostudy.errors import SolverError
 
 MESH_STEP_RAD = 0.2
 """At the local pace: short enough to interpolate the primer and integrate the Hessian on."""
 MAX_INTERVALS = 2000
+LAUNCH_SHARE = 0.08
+"""Of the time to the target: the coast from launch is flown this far, to serve many delays."""
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,23 @@ class Correction:
         return sizes
 
 
+class _Launch:
+    """The coast that follows an error in launch speed."""
+
+    def __init__(self, model: ForceModel, state: Floats, error: float, end: float) -> None:
+        along = np.append(np.zeros(3), state[3:] / norms(state[3:]))
+        self.model, self.path = model, model.coast(state + error * along, 0.0, end)
+        self._effects = transitions(model, self.path) @ along
+
+    def effect(self, time: float) -> Floats:
+        """The derivative of the state by the error."""
+        step = np.searchsorted(self.path.times, [time], side="right") - 1
+        _, matrices = self.model.flow(
+            self.path.states[step], self.path.times[step], np.array([time])
+        )
+        return matrices[0] @ self._effects[step[0]]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Corrector:
     """Finds corrections for one nominal and one target. Each is a local optimum.
@@ -81,15 +100,18 @@ class Corrector:
         """The error adds to the launch speed; no burn comes before `earliest`."""
         if not earliest < self.target.time:
             raise SolverError("no_time", "the first correction may not come before the last day")
-        launch = self.nominal.launch_state
-        along = np.append(np.zeros(3), launch[3:] / norms(launch[3:]))
-        coast = self.model.coast(launch + launch_error * along, 0.0, earliest)
+        launch = self._launch(launch_error, max(earliest, self.target.time * LAUNCH_SHARE))
+        coast = launch.path.until(earliest)
         if coast.hit:
             raise SolverError("impact", f"it hits the {coast.hit} before the first correction")
         with failing_on_breakdown():
             start = self._nominal_flight(earliest).started_from(coast.end_state)
             optimum = cheapest(start, self.method, most, self.least_size, self.tolerance)
-        return self._describe(optimum, coast, transition(self.model, coast) @ along)
+        return self._describe(optimum, coast, launch.effect(earliest))
+
+    @cached_property
+    def _launch(self) -> Callable[[float, float], "_Launch"]:
+        return lru_cache(maxsize=8)(partial(_Launch, self.model, self.nominal.launch_state))
 
     @cached_property
     def _clock(self) -> tuple[Floats, Floats]:
@@ -124,7 +146,7 @@ class Corrector:
         flight, multiplier = optimum.flight, optimum.multiplier
         times, vectors = optimum.burns
         delay_costs = -np.vecdot(multiplier @ flight.gain_rates[flight.burn_rows], vectors)
-        state = optimum.arrival if len(times) else coast.states[0]
+        state = (lambda: optimum.arrival) if len(times) else (lambda: coast.states[0])
         # With fewer than two burns any of many multipliers fits, so none is a derivative.
         unique = multiplier if len(times) > 1 else np.full(6, np.nan)
         return Correction(

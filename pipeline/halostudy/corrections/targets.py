@@ -1,5 +1,6 @@
 """Where the spacecraft must be once its last permitted impulse is over."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, Protocol
@@ -25,8 +26,8 @@ class Target(Protocol):
     def at(self, slide: float) -> Floats:
         """The state and its first two derivatives by the slide, (3, 6)."""
 
-    def insertion_time(self, state: Floats, time: float) -> float:
-        """When a spacecraft counts as arrived, given its state just after its last impulse."""
+    def insertion_time(self, state: Callable[[], Floats], time: float) -> float:
+        """When a spacecraft counts as arrived, given the time of its last impulse and its state then."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class StateTarget:
     def at(self, slide: float) -> Floats:
         return np.vstack([self.state, np.zeros((2, 6))])
 
-    def insertion_time(self, state: Floats, time: float) -> float:
+    def insertion_time(self, state: Callable[[], Floats], time: float) -> float:
         return time
 
 
@@ -68,12 +69,13 @@ class ManifoldTarget:
     def at(self, slide: float) -> Floats:
         return self._fibre.at(slide)
 
-    def insertion_time(self, state: Floats, time: float) -> float:
-        first_gap = norms(state[:3] - self.nominal.halo_at(time)[:3])
+    def insertion_time(self, state: Callable[[], Floats], time: float) -> float:
+        start = state()
+        first_gap = norms(start[:3] - self.nominal.halo_at(time)[:3])
         if first_gap <= self.offset:
             return time
         times, positions = self._halo_track
-        path = self.nominal.orbit.model.coast(state, time, times[-1])
+        path = self.nominal.orbit.model.coast(start, time, times[-1])
         later = (times > time) & (times <= path.end_time)
         gaps = np.append(first_gap, norms(path.at(times[later])[:, :3] - positions[later]))
         if gaps.min() > self.offset:

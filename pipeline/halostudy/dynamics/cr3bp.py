@@ -8,7 +8,7 @@ system.
 import threading
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import heyoka
 import numpy as np
@@ -27,8 +27,8 @@ COAST_TOLERANCE = 1e-18
 FLOW_TOLERANCE = 1e-13
 MAX_FLOW_STEPS = 500
 MAX_COAST_STEPS = 20_000
-CORIOLIS = np.array([[0.0, 2.0, 0.0], [-2.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
 
+_SUCCESS = heyoka.taylor_outcome.success
 _IDENTITY = np.eye(6).reshape(36, 1)
 
 
@@ -67,7 +67,7 @@ class _Compiled(threading.local):
             for index, square in enumerate(squares)
         ]
         return heyoka.taylor_adaptive(
-            equations, np.zeros(6), t_events=surfaces, tol=COAST_TOLERANCE, compact_mode=True
+            equations, np.zeros(6), t_events=surfaces, tol=COAST_TOLERANCE
         )
 
     @cached_property
@@ -89,6 +89,7 @@ _compiled = _Compiled()
 class Cr3bp:
     """A `ForceModel` of two point masses. It ignores their eccentricity and all other forces."""
 
+    coriolis: ClassVar[Floats] = np.array([[0.0, 2.0, 0.0], [-2.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
     system: System
 
     @cached_property
@@ -103,15 +104,15 @@ class Cr3bp:
         integrator.state[:] = state - self._origin
         integrator.time = start
         integrator.reset_cooldowns()
-        times, coefficients = [start], []
+        times, coefficients, series, step = [start], [], integrator.tc, integrator.step
         for _ in range(MAX_COAST_STEPS):
-            outcome, _ = integrator.step(end - times[-1], True)
-            times.append(integrator.time)
-            coefficients.append(integrator.tc.copy())
-            if outcome != heyoka.taylor_outcome.success:
+            outcome, length = step(end - times[-1], True)
+            times.append(times[-1] + length)
+            coefficients.append(series.copy())
+            if outcome != _SUCCESS:
                 break
         if outcome == heyoka.taylor_outcome.time_limit:
-            hit = None
+            hit, times[-1] = None, end
         elif -len(BODIES) <= int(outcome) < 0:  # Terminal event i is reported as -i - 1.
             hit = BODIES[-int(outcome) - 1]
         else:
@@ -146,7 +147,7 @@ class Cr3bp:
     def field(self, states: Floats, times: Floats) -> Field:
         positions = np.ascontiguousarray((states - self._origin)[:, :3].T)
         rows = _compiled.derivatives(positions, pars=np.full((1, len(states)), self.system.mu)).T
-        return Field(rows[:, :9].reshape(-1, 3, 3), rows[:, 9:].reshape(-1, 3, 3, 3), CORIOLIS)
+        return Field(rows[:, :9].reshape(-1, 3, 3), rows[:, 9:].reshape(-1, 3, 3, 3))
 
     def clearance(self, states: Floats, times: Floats) -> Floats:
         system = self.system

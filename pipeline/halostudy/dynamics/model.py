@@ -1,6 +1,7 @@
 """What a solver may ask of a force model."""
 
-from typing import NamedTuple, Protocol
+from functools import cache
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,8 +18,6 @@ class Field(NamedTuple):
     """By position, (n, 3, 3)."""
     curvature: Floats
     """Twice by position, (n, 3, 3, 3)."""
-    coriolis: Floats
-    """By velocity, (3, 3): the same everywhere."""
 
     @property
     def pace(self) -> Floats:
@@ -27,10 +26,13 @@ class Field(NamedTuple):
 
 
 class ForceModel(Protocol):
-    """Dynamics in which the acceleration is linear in the velocity.
+    """Forces from a potential, in a frame that may turn steadily.
 
     An integration that cannot go on raises `SolverError`.
     """
+
+    coriolis: ClassVar[Floats]
+    """The derivative of the acceleration by the velocity, (3, 3)."""
 
     def coast(self, state: Floats, start: float, end: float) -> Path:
         """Fly one state to `end`, or to the surface of a body."""
@@ -53,11 +55,23 @@ def chain(matrices: Floats) -> Floats:
     return products
 
 
+def transitions(model: ForceModel, path: Path) -> Floats:
+    """From the start of a path to each of its steps' ends."""
+    return chain(model.flow(path.states[:-1], path.times[:-1], path.times[1:])[1])
+
+
 def transition(model: ForceModel, path: Path, end: float | None = None) -> Floats:
     """The transition matrix from the start of a path to `end`, by default its own."""
-    end = path.end_time if end is None else end
-    flown = np.abs(path.times - path.times[0]) < abs(end - path.times[0])
-    starts = path.times[flown]
-    _, matrices = model.flow(path.states[flown], starts, np.append(starts, end)[1:])
-    product: Floats = chain(matrices)[-1]
-    return product
+    return transitions(model, path if end is None else path.until(end))[-1]
+
+
+def inverses(model: ForceModel, matrices: Floats) -> Floats:
+    """Of transition matrices. They are symplectic, so this takes no elimination."""
+    form, inverse_form = _symplectic_form(type(model))
+    return inverse_form @ matrices.mT @ form
+
+
+@cache
+def _symplectic_form(kind: type[ForceModel]) -> tuple[Floats, Floats]:
+    form = np.block([[-kind.coriolis, np.eye(3)], [-np.eye(3), np.zeros((3, 3))]])
+    return form, np.linalg.inv(form)

@@ -35,9 +35,17 @@ class Path:
         sense = 1.0 if self.times[-1] >= self.times[0] else -1.0
         step = np.searchsorted(sense * self.times[1:-1], sense * times, side="right")
         elapsed = np.asarray(times - self.times[step])
-        powers = elapsed[..., None] ** np.arange(self.coefficients.shape[-1])
-        states: Floats = np.matvec(self.coefficients[step], powers)
-        return states
+        powers = np.vander(elapsed.ravel(), self.coefficients.shape[-1], increasing=True)
+        return np.matvec(self.coefficients[step], powers.reshape(*elapsed.shape, powers.shape[1]))
+
+    def until(self, end: float) -> "Path":
+        """The part before `end`; the whole, if it stops short of that."""
+        if abs(end - self.times[0]) >= abs(self.end_time - self.times[0]):
+            return self
+        count = max(1, int((np.abs(self.times - self.times[0]) < abs(end - self.times[0])).sum()))
+        return Path(
+            np.append(self.times[:count], end), self.coefficients[:count], self.at(end), None
+        )
 
     def even_times(self, count: int) -> Floats:
         """Times spaced as the integrator's steps are, which crowd where the path bends."""

@@ -1,0 +1,54 @@
+"""Whole runs of large sweeps: time, the gain from a second worker, and the largest process."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import psutil
+import xarray as xr
+import yaml
+
+RUNS = [((100, 100), 1), ((100, 100), 2), ((400, 250), 2)]
+
+
+def run(errors, delays, workers, folder):
+    study = yaml.safe_load(Path("config/genesis.yaml").read_text())
+    study |= {"results_dir": str(folder), "compute": {"workers": workers}}
+    study["sweep"] |= {
+        "techniques": "HOI",
+        "max_maneuvers": 4,
+        "launch_error_m_s": np.linspace(-20, 20, errors).tolist(),
+        "tcm1_min_days": np.linspace(0.2, 10, delays).tolist(),
+    }
+    (folder / "study.yaml").write_text(yaml.safe_dump(study))
+    command = [sys.executable, "-m", "snakemake", "--configfile", folder / "study.yaml"]
+    largest = 0
+    with subprocess.Popen(command, stderr=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as child:
+        while child.poll() is None:
+            with suppress(psutil.Error):
+                family = psutil.Process().children(recursive=True)
+                largest = max(largest, *(process.memory_info().rss for process in family))
+            time.sleep(0.5)
+    results = folder / study["name"]
+    seconds = [
+        float((results / f"logs/{stage}.log").read_text().split()[-2])
+        for stage in ("sweep", "sensitivity", "report")
+    ]
+    optimal = int(xr.open_zarr(results / "sweep.zarr").optimal.sum())
+    print(
+        f"{errors * delays:8}{optimal:9}{workers:9}",
+        *(f"{s:11.1f}" for s in seconds),
+        f"{largest / 2**20:11.0f}",
+        flush=True,
+    )
+
+
+def main():
+    print("   cells  optimal  workers     sweep s  sensitiv. s    report s  largest MB")
+    for grid, workers in RUNS:
+        with tempfile.TemporaryDirectory() as folder:
+            run(*grid, workers, Path(folder))
