@@ -1,6 +1,7 @@
 """The time for an HOI cell of the Genesis grid with three impulses, by each solver in turn."""
 
 import time
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from halostudy.stages.sweep import cell_job
 
 AGREEMENT_M_S = 0.002
 SCIPY_EVERY = 7
+TURNS = 5
 
 
 def timed(function, *arguments):
@@ -34,16 +36,21 @@ def main():
     pieces = flight.states[:-1], flight.times[:-1], flight.times[1:]
 
     results = {name: [] for name in ("halostudy", "CasADi + IPOPT", "SciPy", "floor")}
-    for index, (error, delay) in enumerate(grid):  # Interleaved, so that all share the noise.
-        found, seconds = timed(job.solve, ("HOI", 3, error, delay))
-        results["halostudy"].append((seconds, True))
-        results["floor"].append((timed(flight.rendezvous.model.flow, *pieces)[1], True))
-        peers = {"CasADi + IPOPT": casadi.solve}
-        if index % SCIPY_EVERY == 0:
-            peers["SciPy"] = lambda *cell: solve_with_scipy(problem, *cell)
-        for name, solve in peers.items():
-            cost, seconds = timed(solve, error, delay)
-            results[name].append((seconds, abs(cost - found["cost"]) < AGREEMENT_M_S))
+    job.solve(("HOI", 3, 3.5, 3.0))
+    for turn in np.array_split(np.arange(len(grid)), TURNS):  # In turns, so all share the noise.
+        costs = {}
+        for index in turn:
+            found, seconds = timed(job.solve, ("HOI", 3, *grid[index]))
+            costs[index] = found["cost"]
+            results["halostudy"].append((seconds, True))
+            results["floor"].append((timed(flight.rendezvous.model.flow, *pieces)[1], True))
+        for name, solve, indices in [
+            ("CasADi + IPOPT", casadi.solve, turn),
+            ("SciPy", partial(solve_with_scipy, problem), turn[turn % SCIPY_EVERY == 0]),
+        ]:
+            for index in indices:
+                cost, seconds = timed(solve, *grid[index])
+                results[name].append((seconds, abs(cost - costs[index]) < AGREEMENT_M_S))
 
     ours = np.median([seconds for seconds, _ in results["halostudy"]])
     print(f"{'Solver':16}{'median ms':>11}{'ratio':>9}   cells within {AGREEMENT_M_S} m/s of ours")

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -18,6 +19,17 @@ def norms(vectors: Floats) -> Floats:
     """Euclidean lengths along the last axis; quicker than `np.linalg.norm` on small arrays."""
     lengths: Floats = np.sqrt(np.vecdot(vectors, vectors))
     return lengths
+
+
+@cache
+def hermite(parts: int) -> tuple[Floats, Floats]:
+    """Weights that give a cubic and its slope at the ends of so many equal parts of an interval.
+
+    They act on its first value and slope, then its last; slopes are per interval.
+    """
+    powers = np.vander(np.arange(parts + 1) / parts, 4, increasing=True)
+    cubics = np.array([[1.0, 0, 0, 0], [0, 1, 0, 0], [-3, -2, 3, -1], [2, 1, -2, 1]])
+    return powers @ cubics, (powers[:, :3] * [1, 2, 3]) @ cubics[1:]
 
 
 @contextmanager

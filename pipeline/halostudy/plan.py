@@ -25,7 +25,7 @@ class Stage:
         return "halostudy.report.page" if self.name == "report" else f"halostudy.stages.{self.name}"
 
 
-_SOLVER = ("manifold.offset_km", "sweep.method", "sweep.min_maneuver_m_s")
+_SOLVER = ("manifold.offset_km", "sweep.method", "sweep.min_maneuver_m_s", "sweep.cone")
 _GRID = ("sweep.max_maneuvers", "sweep.tcm1_min_days")
 _SWEEP = ("sweep.techniques", "sweep.launch_error_m_s", "sweep.latest_maneuver_days")
 _STAGES = [
@@ -35,6 +35,8 @@ _STAGES = [
     Stage("sweep", ("halo", "nominal"), (*_SOLVER, *_GRID, *_SWEEP), fans_out=True),
     Stage("moi_map", ("halo", "nominal"), (*_SOLVER, *_GRID, "sweep.moi_map"), fans_out=True),
     Stage("sensitivity", ("halo", "nominal", "sweep"), ("sensitivity",), fans_out=True),
+    Stage("dispersion", ("halo", "nominal"), ("manifold.offset_km", "dispersion"), fans_out=True),
+    Stage("returns", ("halo",), ("manifold.offset_km", "returns"), fans_out=True),
 ]
 
 
@@ -57,6 +59,8 @@ class Plan:
             "sweep": study.sweep,
             "moi_map": study.sweep and "MOI" in study.sweep.techniques,
             "sensitivity": study.sweep,
+            "dispersion": study.dispersion,
+            "returns": study.returns,
         }
         self.stages = {stage.name: stage for stage in _STAGES if wanted.get(stage.name, True)}
         if study.nominal and study.nominal.design:

@@ -12,3 +12,8 @@ def check_inputs(study: Study) -> None:
         from halostudy.stages.fit import fit_window
 
         fit_window(study.halo.fit, study.system.mu)
+    covariance = study.dispersion and study.dispersion.covariance
+    if covariance and covariance.opm_file:
+        from halostudy.formats.opm import read_covariance
+
+        read_covariance(covariance.opm_file)

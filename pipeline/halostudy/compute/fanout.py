@@ -37,12 +37,16 @@ class Pool(ExitStack):
         return connect(self.compute, self.cores, self.folder, self)
 
     def fan_out(self, job: Job, cases: Sequence[Case], label: str) -> Columns:
-        """Solve each of these distinct cases that is not solved yet, with a progress bar.
+        """Solve each of these cases that is not solved yet, with a progress bar.
 
         Every case is solved on its own, so no result depends on the blocks or on the workers.
         """
         columns, ledger = blank_columns(job, len(cases)), Ledger(self.folder, label, job)
         rows = {case: row for row, case in enumerate(cases)}
+        if len(rows) < len(cases):
+            distinct = {case: row for row, case in enumerate(rows)}
+            order = [distinct[case] for case in cases]
+            return {k: v[order] for k, v in self.fan_out(job, list(rows), label).items()}
 
         def fill(block: Sequence[Case], results: Columns) -> None:
             places = np.array([rows.pop(case, -1) for case in block])

@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from halostudy.arrays import Floats, Integers, norms
+from halostudy.arrays import Floats, Integers, hermite, norms
+from halostudy.corrections.cone import Cone
 from halostudy.corrections.targets import Target
 from halostudy.dynamics.model import Field, ForceModel, chain, inverses
 from halostudy.errors import SolverError
@@ -20,14 +21,6 @@ from halostudy.errors import SolverError
 PRIMER_SAMPLES = 8
 """In each piece."""
 _SHARES = np.arange(PRIMER_SAMPLES + 1) / PRIMER_SAMPLES
-_HERMITE = np.column_stack(
-    [
-        (1 + 2 * _SHARES) * (1 - _SHARES) ** 2,
-        _SHARES * (1 - _SHARES) ** 2,
-        _SHARES**2 * (3 - 2 * _SHARES),
-        _SHARES**2 * (_SHARES - 1),
-    ]
-)
 
 
 @dataclass(frozen=True)
@@ -38,6 +31,7 @@ class Rendezvous:
     start: Floats
     target: Target
     mesh: Floats
+    cone: Cone | None
 
     def intervals(self, times: Floats) -> Integers:
         return np.searchsorted(self.mesh[1:-1], times, side="right")
@@ -157,12 +151,16 @@ class Flight:
         return jump
 
     def primer(self, multiplier: Floats) -> tuple[Floats, Floats]:
-        """Times that sample the flight finely, and the primer vector G' multiplier at them."""
+        """Times that sample the flight finely, and the primer vector G' multiplier at them.
+
+        Under a cone, it is the primer's projection onto that which decides where to burn.
+        """
         values, rates = multiplier @ self.gains, multiplier @ self.gain_rates
         lengths = np.diff(self.times)[:, None]
         ends = np.stack([values[:-1], lengths * rates[:-1], values[1:], lengths * rates[1:]], 1)
         times = self.times[:-1, None] + lengths * _SHARES
-        return times.ravel().clip(max=self.times[-1]), (_HERMITE @ ends).reshape(-1, 3)
+        vectors, cone = (hermite(PRIMER_SAMPLES)[0] @ ends).reshape(-1, 3), self.rendezvous.cone
+        return times.ravel().clip(max=self.times[-1]), cone.project(vectors) if cone else vectors
 
     def shifts(self, move: Move) -> Floats:
         """The change that a move predicts in the state at each of the mesh's times."""

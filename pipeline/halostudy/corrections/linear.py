@@ -25,7 +25,6 @@ NEGLIGIBLE_SHARE = 1e-6
 """Of the total: an impulse that an interior-point solver has not quite brought to zero."""
 REWEIGHTINGS = 5
 
-_NO_SQUARES = {size: sparse.csc_array((size, size)) for size in (4, 5, 6)}
 _SETTINGS = clarabel.DefaultSettings()
 _SETTINGS.verbose = False
 _SETTINGS.max_iter = 60
@@ -36,25 +35,40 @@ _SETTINGS.direct_solve_method = "qdldl"
 
 
 class Space:
-    """Mid-flight coordinates, whitened, less the directions that cost nothing, such as the slide."""
+    """Mid-flight coordinates, whitened, less free directions such as the slide."""
 
     def __init__(self, flight: Flight, free: tuple[Floats, ...]) -> None:
         free = (*free, flight.slide_jump) if flight.rendezvous.target.slides else free
         basis = np.linalg.svd(np.array(free))[2][len(free) :] if free else np.eye(6)
         stacked = flight.gains.mT.reshape(-1, 6) @ basis.T
         self.basis = np.linalg.solve(np.linalg.qr(stacked).R.T, basis)
-        self.gains = self.basis @ flight.gains
+        self.gains, self.cone = self.basis @ flight.gains, flight.rendezvous.cone
 
     @cached_property
-    def cones(self) -> tuple[Any, Floats, list[Any]]:
-        """The limits on the primer, as Clarabel takes them."""
+    def program(self) -> tuple[Any, Any, Floats, list[Any]]:
+        """The limits on the primer as Clarabel takes them, after a quadratic cost of zero.
+
+        Under a cone each row has three more unknowns: a vector of the dual cone, which may cancel
+        the part of the primer that cannot be used.
+        """
         rows, unknowns, _ = self.gains.shape
         entries = np.tile(np.flatnonzero(np.arange(4 * rows) % 4), unknowns)
         matrix = sparse.csc_array(
             (self.gains.swapaxes(0, 1).ravel(), entries, 3 * rows * np.arange(unknowns + 1)),
             shape=(4 * rows, unknowns),
         )
-        return matrix, np.tile([1.0, 0.0, 0.0, 0.0], rows), [clarabel.SecondOrderConeT(4)] * rows
+        limits, cones = np.tile([1.0, 0.0, 0.0, 0.0], rows), [clarabel.SecondOrderConeT(4)] * rows
+        if self.cone:
+            axis, angle = np.array(self.cone.axis), self.cone.half_angle_rad
+            dual = np.vstack([axis, np.tan(np.pi / 2 - angle) * np.linalg.svd(axis[None])[2][1:]])
+            each = sparse.eye_array(rows)
+            blocks = [
+                [matrix, sparse.kron(each, np.vstack([np.zeros(3), dual.T]))],
+                [None, -sparse.eye_array(3 * rows)],
+            ]
+            matrix, limits = sparse.block_array(blocks, format="csc"), np.pad(limits, (0, 3 * rows))
+            cones = cones + [clarabel.SecondOrderConeT(3)] * rows
+        return sparse.csc_array((matrix.shape[1],) * 2), matrix, limits, cones
 
 
 @dataclass(frozen=True)
@@ -109,13 +123,17 @@ def solve_cones(demand: Demand) -> tuple[Floats, Floats]:
 
     Clarabel solves the dual: maximise l.need while the primer |G' l| is at most 1 at each row.
     """
-    size, no_squares = np.linalg.norm(demand.need), _NO_SQUARES[len(demand.need)]
-    solution = clarabel.DefaultSolver(
-        no_squares, -demand.need / size, *demand.space.cones, _SETTINGS
-    ).solve()
+    (no_squares, *limits), size = demand.space.program, np.linalg.norm(demand.need)
+    rows, unknowns, _ = demand.gains.shape
+    linear = np.zeros(no_squares.shape[0])
+    linear[:unknowns] = -demand.need / size
+    solution = clarabel.DefaultSolver(no_squares, linear, *limits, _SETTINGS).solve()
+    if "DualInfeasible" in str(solution.status):
+        raise SolverError("unrecoverable", "no impulses within the cone reach the target")
     if solution.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
         raise SolverError("not_converged", f"the cone program ended as {solution.status}")
-    return size * np.reshape(solution.z, (-1, 4))[:, 1:], solution.x @ demand.space.basis
+    vectors = size * np.reshape(solution.z[: 4 * rows], (rows, 4))[:, 1:]
+    return vectors, solution.x[:unknowns] @ demand.space.basis
 
 
 def least_total(demand: Demand) -> Move:

@@ -12,21 +12,29 @@ from halostudy.corrections.newton import Optimum
 
 MAX_ITERATIONS = 12
 BREAK_TOLERANCE = 2e-13
-HOPELESS = 1e3
+HOPELESS = 1e4
 """A predicted miss of this many tolerances is not worth flying."""
 
 
 def lone_burn(flight: Flight, tolerance: float) -> Optimum | None:
     """The flight with no burn, else with its one burn retuned, if that misses by so little."""
     burns = flight.burns
-    if norms(flight.breaks[0, :3]) > tolerance:  # Then so is the miss, but for a coincidence.
-        return None
     if flight.rendezvous.target.slides or not len(burns.times):
         unpowered = _nearest(flight, Burns(burns.times[:0], burns.vectors[:0]), tolerance)
         if unpowered:
             return _as_flown(unpowered, np.zeros(6))
     single = _nearest(flight, burns, tolerance) if len(burns.times) == 1 else None
-    return _as_flown(single, _flattest_multiplier(single)) if single else None
+    if not single:
+        return None
+    cone = flight.rendezvous.cone
+    if not cone:
+        return _as_flown(single, _flattest_multiplier(single))
+    # A burn on the cone's surface may be found just outside it.
+    times, vectors = single.burns.times, cone.project(single.burns.vectors)
+    if norms(vectors - single.burns.vectors)[0] > tolerance * single.pace[single.burn_rows[0]]:
+        return None
+    single = single.with_burns(Burns(times, vectors))
+    return _as_flown(single, _flattest_multiplier(single))
 
 
 def _as_flown(flight: Flight, multiplier: Floats) -> Optimum:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -39,7 +40,8 @@ def cheapest(
     start: Flight, method: MethodName, most: int, least_size: float, tolerance: float
 ) -> Optimum:
     """At most `most` burns, none smaller than `least_size` unless the target needs it."""
-    lone = lone_burn(start, tolerance)
+    is_nominal = norms(start.breaks[0, :3]) <= tolerance
+    lone = lone_burn(start, tolerance) if is_nominal else None
     if lone and (most == 1 or primer_peak(lone) <= 1.0 + PRIMER_TOLERANCE):
         return lone
     if most == 1:
@@ -48,7 +50,10 @@ def cheapest(
         )
     try:
         found = _first_found(
-            [_METHODS[method], _cautious], start, min(most, MOST_BURNS), least_size
+            [_METHODS[method], partial(_one_is_enough, tolerance), _cautious],
+            start,
+            min(most, MOST_BURNS),
+            least_size,
         )
     except SolverError:
         if lone:
@@ -59,10 +64,14 @@ def cheapest(
 
 
 def _first_found(searches: list[Search], start: Flight, most: int, least_size: float) -> Optimum:
-    for search in searches[:-1]:
-        with suppress(SolverError):
+    """If none succeeds, it is the first one's failure that tells most."""
+    failures = []
+    for search in searches:
+        try:
             return search(start, most, least_size)
-    return searches[-1](start, most, least_size)
+        except SolverError as error:
+            failures.append(error)
+    raise failures[0]
 
 
 def _has_small(optimum: Optimum, least_size: float) -> bool:
@@ -138,6 +147,16 @@ def _staggered(start: Flight, most: int, least_size: float) -> Optimum:
         return _with_fewer(squares, most)
     optimum = refine(squares, vanish=max(least_size, NEW_BURN_SHARE * squares.cost))
     return _without_small(optimum, least_size)
+
+
+def _one_is_enough(tolerance: float, start: Flight, _most: int, _least_size: float) -> Optimum:
+    """For a start that is already on its way, as after an exact correction."""
+    flight = approach(start, least_total)
+    main = [int(np.argmax(flight.sizes))]
+    burns = Burns(flight.burns.times[main], flight.burns.vectors[main])
+    if lone := lone_burn(flight.with_burns(burns), tolerance):
+        return lone
+    raise SolverError("not_converged", "one impulse is not enough")
 
 
 def _cautious(start: Flight, most: int, least_size: float) -> Optimum:

@@ -10,7 +10,8 @@ from functools import cached_property
 
 import numpy as np
 
-from halostudy.arrays import Floats, Mask, failing_on_breakdown
+from halostudy.arrays import Floats, Mask, failing_on_breakdown, norms
+from halostudy.corrections.cone import Cone
 from halostudy.corrections.flight import Burns, Flight, Move
 from halostudy.errors import SolverError
 
@@ -24,6 +25,7 @@ LARGEST_TURN_RAD = 0.5
 LARGEST_DELAY_RAD = 0.4
 """Of a burn in one step, at the local pace."""
 MINUTE_RAD = 1e-4
+ON_CONE_RAD = 1e-9
 ALIGNED_RAD = 0.2
 SPECK = 1e-8
 """A burn this small beside the largest may go whichever way it points."""
@@ -120,7 +122,8 @@ class QuadraticModel:
         rows, (times, vectors), count = flight.burn_rows, flight.burns, len(flight.burn_rows)
         self.sizes = flight.sizes
         self.pace = flight.pace[rows]
-        self.frames = _frames(vectors / self.sizes[:, None])
+        self.cone = cone = flight.rendezvous.cone
+        self.frames = _frames(vectors / self.sizes[:, None], cone)
         self.width = width = 4 * count + flight.rendezvous.target.slides
         self.along, self.delay = slice(0, 4 * count, 4), slice(3, 4 * count, 4)
 
@@ -147,6 +150,12 @@ class QuadraticModel:
             self.earliest = self.latest = np.zeros(count)
         self.free = np.ones(width, dtype=bool)
         self.free[4 * count :] = timed
+        self.inward = slice(1, 4 * count, 4)
+        self.room = np.full(count, np.inf)
+        """How far each burn may turn away from the cone's axis; negative if it is outside."""
+        if cone:
+            self.room = self.sizes * (cone.half_angle_rad - cone.angles(vectors))
+            self.free[self.inward] = self.room > ON_CONE_RAD * self.sizes
         self.free[self.delay] = (self.earliest < 0.0) & (self.latest > 0.0)
         self.multiplier = np.linalg.lstsq(self.jacobian.T[self.free], self.gradient[self.free])[0]
 
@@ -178,6 +187,9 @@ class QuadraticModel:
         for index, size in enumerate(self.sizes):
             block = own[4 * index : 4 * index + 4, 4 * index : 4 * index + 4]
             block[1, 1] = block[2, 2] = 1.0 / size
+            if self.cone and not self.free[4 * index + 1]:  # The cone's own curvature.
+                push = min(0.0, float(primers[rows[index]] @ self.frames[index, :, 1]))
+                block[2, 2] *= 1.0 - push / np.tan(self.cone.half_angle_rad)
             # The term in size and time is left out: it is zero at the optimum, and swamps the rest
             # for a small burn that is not there yet.
             block[3, 1:3] = block[1:3, 3] = -rates[index] @ self.frames[index, :, 1:]
@@ -197,11 +209,14 @@ class QuadraticModel:
         if vanish is not None:
             lower[self.along] = np.where(self.sizes < vanish, -self.sizes, lower[self.along])
 
-        # A time on its bound is set free if the multiplier draws it inwards.
-        pull = (self.multiplier @ self.jacobian)[self.delay]
-        free = self.free.copy()
-        free[self.delay] |= np.where(pull > 0.0, self.latest > 0.0, self.earliest < 0.0)
-        held = np.zeros(self.width)
+        lower[self.inward] = -self.room
+
+        # An unknown on its bound is set free if the multiplier draws it inwards.
+        pull = self.multiplier @ self.jacobian
+        free, held = self.free.copy(), np.zeros(self.width)
+        free[self.delay] |= np.where(pull[self.delay] > 0.0, self.latest > 0.0, self.earliest < 0.0)
+        free[self.inward] |= pull[self.inward] > 0.0
+        held[self.inward] = np.where(free[self.inward], 0.0, -self.room)
         spare = len(reach) - 2
         for _ in range(self.width):
             if not spare:
@@ -211,7 +226,7 @@ class QuadraticModel:
             beyond = np.flatnonzero(free & (bounded != step))
             if not beyond.size:
                 break
-            first = beyond[np.argmin(bounded[beyond] / step[beyond])]
+            first = beyond[np.argmin(bounded[beyond] / (step[beyond] + 1e-300))]
             free[first], held[first] = False, bounded[first]
             if first % 4 == 0:
                 spare -= 1
@@ -225,13 +240,14 @@ class QuadraticModel:
                     held[first] = -size / 2
                 if held[first] == -size:
                     free[first : first + 4], held[first + 1 : first + 4] = False, 0.0
-        forced = pull @ (held / self.scales)[self.delay]
-        return step, gain + abs(forced) + np.abs(held[self.along]).sum()
+        return step, gain + np.abs(pull * held / self.scales).sum()
 
     def _solve(
         self, hessian: Floats, gradient: Floats, free: Mask, held: Floats, boldness: float
     ) -> tuple[Floats, float]:
         """Close the breaks by the least change, then descend along what leaves them closed."""
+        if free.sum() < 6:
+            raise SolverError("not_converged", "too few impulses are free to meet the target")
         step = held / self.scales
         left, singular, right = np.linalg.svd(self.jacobian[:, free])
         need = -self.flight.drift[-1] - self.jacobian @ step
@@ -278,6 +294,11 @@ class QuadraticModel:
         turning = np.hypot(changes[:, 1], changes[:, 2]) <= LARGEST_TURN_RAD * self.sizes
         changes[:, 1:3] *= 1.0 + (turning * changes[:, 0].clip(min=0.0) / self.sizes)[:, None]
         vectors = flight.burns.vectors + np.matvec(self.frames, changes[:, :3])
+        if self.cone:
+            bound = (share * step[self.inward] <= -self.room * (1.0 - 1e-12)) | (
+                self.cone.angles(vectors) > self.cone.half_angle_rad
+            )
+            vectors[bound] = (norms(vectors)[:, None] * self.cone.onto_surface(vectors))[bound]
         kept = np.flatnonzero(changes[:, 0] != -self.sizes)
         kept = kept[np.argsort(times[kept])]
         gaps = np.diff(times[kept]) * self.pace[kept[1:]]
@@ -291,11 +312,19 @@ class QuadraticModel:
         return Move(Burns(times[kept], vectors[kept]), jumps[kept], slide, share)
 
 
-def _frames(directions: Floats) -> Floats:
-    """For each unit vector, an orthogonal matrix that has it as first column (Householder's)."""
+def _frames(directions: Floats, cone: Cone | None) -> Floats:
+    """For each unit vector, an orthogonal matrix that has it as first column (Householder's).
+
+    Under a cone, the second column points toward the axis.
+    """
     signs = np.copysign(1.0, directions[:, 0])
     mirrors = directions.copy()
     mirrors[:, 0] += signs
     outer = mirrors[:, :, None] * mirrors[:, None, :] / np.abs(mirrors[:, 0])[:, None, None]
     frames: Floats = (outer - np.eye(3)) * signs[:, None, None]
+    if cone:
+        _, second, third = (cone.axis @ frames).T
+        angles = np.arctan2(third, second)[:, None]
+        frames[:, :, 1] = np.cos(angles) * frames[:, :, 1] + np.sin(angles) * frames[:, :, 2]
+        frames[:, :, 2] = np.cross(directions, frames[:, :, 1])
     return frames

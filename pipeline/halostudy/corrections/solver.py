@@ -7,6 +7,7 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 
 from halostudy.arrays import Floats, failing_on_breakdown, norms
+from halostudy.corrections.cone import Cone
 from halostudy.corrections.flight import Burns, Flight, Rendezvous
 from halostudy.corrections.methods import MethodName, cheapest, primer_peak
 from halostudy.corrections.newton import Optimum
@@ -16,7 +17,7 @@ from halostudy.dynamics.model import ForceModel, transitions
 from halostudy.dynamics.path import Path
 from halostudy.errors import SolverError
 
-MESH_STEP_RAD = 0.2
+MESH_STEP_RAD = 0.27
 """At the local pace: short enough to interpolate the primer and integrate the Hessian on."""
 MAX_INTERVALS = 2000
 LAUNCH_SHARE = 0.08
@@ -95,19 +96,24 @@ class Corrector:
     """A smaller burn is removed, unless the target is out of reach without it."""
     tolerance: float
     """The miss allowed to a flight with fewer than two burns."""
+    cone: Cone | None = None
 
     def correct(self, launch_error: float, earliest: float, most: int) -> Correction:
         """The error adds to the launch speed; no burn comes before `earliest`."""
-        if not earliest < self.target.time:
-            raise SolverError("no_time", "the first correction may not come before the last day")
         launch = self._launch(launch_error, max(earliest, self.target.time * LAUNCH_SHARE))
         coast = launch.path.until(earliest)
         if coast.hit:
             raise SolverError("impact", f"it hits the {coast.hit} before the first correction")
-        with failing_on_breakdown():
-            start = self._nominal_flight(earliest).started_from(coast.end_state)
-            optimum = cheapest(start, self.method, most, self.least_size, self.tolerance)
+        optimum = self.optimise(coast.end_state, earliest, most)
         return self._describe(optimum, coast, launch.effect(earliest))
+
+    @failing_on_breakdown()
+    def optimise(self, state: Floats, time: float, most: int) -> Optimum:
+        """From any state near the nominal's at that time."""
+        if not time < self.target.time:
+            raise SolverError("no_time", "the first correction must come before the last day")
+        start = self._nominal_flight(time).started_from(state)
+        return cheapest(start, self.method, most, self.least_size, self.tolerance)
 
     @cached_property
     def _launch(self) -> Callable[[float, float], "_Launch"]:
@@ -140,7 +146,9 @@ class Corrector:
             np.full(inserts, nominal.insertion_time), np.tile(nominal.gap[3:], (inserts, 1))
         )
         nodes = nominal.at(mesh[:-1])
-        return Flight(Rendezvous(self.model, nodes[0], self.target, mesh), nodes, burns, 0.0)
+        return Flight(
+            Rendezvous(self.model, nodes[0], self.target, mesh, self.cone), nodes, burns, 0.0
+        )
 
     def _describe(self, optimum: Optimum, coast: Path, launch_effect: Floats) -> Correction:
         flight, multiplier = optimum.flight, optimum.multiplier

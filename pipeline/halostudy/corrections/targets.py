@@ -27,7 +27,7 @@ class Target(Protocol):
         """The state and its first two derivatives by the slide, (3, 6)."""
 
     def insertion_time(self, state: Callable[[], Floats], time: float) -> float:
-        """When a spacecraft counts as arrived, given the time of its last impulse and its state then."""
+        """When a spacecraft counts as arrived, given its state after its last impulse."""
 
 
 @dataclass(frozen=True)

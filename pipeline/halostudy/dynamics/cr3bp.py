@@ -32,7 +32,7 @@ _SUCCESS = heyoka.taylor_outcome.success
 _IDENTITY = np.eye(6).reshape(36, 1)
 
 
-def _equations() -> tuple[Equations, list[Any]]:
+def equations_of_motion() -> tuple[Equations, list[Any]]:
     """The equations of motion, and the squared distances from the two bodies.
 
     Here alone x counts from the secondary. Rounding a barycentric x at every step of a low perigee
@@ -61,7 +61,7 @@ class _Compiled(threading.local):
 
     @cached_property
     def coaster(self) -> Any:
-        equations, squares = _equations()
+        equations, squares = equations_of_motion()
         surfaces = [
             heyoka.t_event(square - heyoka.par[1 + index] ** 2)
             for index, square in enumerate(squares)
@@ -72,14 +72,14 @@ class _Compiled(threading.local):
 
     @cached_property
     def flower(self) -> Any:
-        equations = with_transition(_equations()[0])
+        equations = with_transition(equations_of_motion()[0])
         return heyoka.taylor_adaptive_batch(
             equations, np.zeros((42, LANES)), tol=FLOW_TOLERANCE, compact_mode=True
         )
 
     @cached_property
     def derivatives(self) -> Any:
-        return field_derivatives(_equations()[0])
+        return field_derivatives(equations_of_motion()[0])
 
 
 _compiled = _Compiled()

@@ -13,6 +13,8 @@ Point: TypeAlias = Literal["L1", "L2"]
 
 BODIES: tuple[Body, Body] = ("primary", "secondary")
 SECONDS_PER_DAY = 86_400.0
+TURN = np.array([[0.0, -1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
+"""The frame's rotation: it gives the inertial velocity of a point at rest in it."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,11 @@ class System:
     def distance(self, body: Body, states: Floats) -> Floats:
         """From the body's centre."""
         return norms(states[..., :3] - self.centre(body))
+
+    def inertial(self, body: Body, state: Floats) -> tuple[Floats, Floats]:
+        """Position and velocity from the body, on axes that do not turn."""
+        position = state[:3] - self.centre(body)
+        return position, state[3:] + TURN @ position
 
     def jacobi(self, states: Floats) -> Floats:
         """2U - v², without the constant mu(1 - mu) that some authors add."""

@@ -11,7 +11,9 @@ import xarray as xr
 from halostudy import __version__
 from halostudy.report import answer, costs, family, geometry, optimality
 from halostudy.report.blocks import Picture, Section, Tile, number
+from halostudy.report.dispersion import dispersion_section
 from halostudy.report.published import published_section
+from halostudy.report.returns import returns_section
 from halostudy.store.files import replacing
 from halostudy.study.schema import Study
 
@@ -59,9 +61,13 @@ def build(study: Study, **stores: xr.Dataset) -> Report:
 
 def _sections(study: Study, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
     halo, sweep = stores["halo"], stores.get("sweep")
+    if "dispersion" in stores:
+        yield dispersion_section(stores["dispersion"])
     if sweep is not None and study.sweep:
         yield answer.answer_section(sweep, study.sweep.budget_m_s, study.sweep.min_maneuver_m_s)
-    else:
+    if "returns" in stores:
+        yield returns_section(halo, stores["returns"])
+    if set(stores) <= {"halo", "manifold", "nominal"}:
         yield Section("", [], _orbit_tiles(stores))
     yield geometry.orbit_section(halo, stores["manifold"])
     if "fit_rms" in halo:

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 from halostudy.arrays import norms
+from halostudy.corrections.cone import Cone
 from halostudy.corrections.methods import MOST_BURNS, MethodName
 from halostudy.corrections.solver import Correction, Corrector
 from halostudy.corrections.targets import ManifoldTarget, StateTarget, Target
@@ -23,6 +24,7 @@ class SolverSpec:
     min_maneuver_m_s: float
     offset_km: float
     tolerance_km: float
+    cone: Cone | None
 
     def corrector(self, target: Target) -> Corrector:
         nominal, system = self.nominal.build(), self.nominal.orbit.system
@@ -33,6 +35,7 @@ class SolverSpec:
             method=self.method,
             least_size=self.min_maneuver_m_s / system.speed_m_s,
             tolerance=self.tolerance_km / system.length_km,
+            cone=self.cone,
         )
 
 
@@ -54,7 +57,7 @@ class CellJob:
         }
 
     @lru_cache(maxsize=8)  # noqa: B019 - the cache is small, and keyed by value on purpose.
-    def _corrector(self, technique: str) -> Corrector:
+    def corrector(self, technique: str) -> Corrector:
         nominal, system = self.solver.nominal.build(), self.solver.nominal.orbit.system
         latest = self.latest_days / system.time_days
         return self.solver.corrector(
@@ -66,7 +69,7 @@ class CellJob:
     def correct(self, cell: Cell) -> Correction:
         technique, most, error_m_s, delay_days = cell
         system = self.solver.nominal.orbit.system
-        return self._corrector(technique).correct(
+        return self.corrector(technique).correct(
             error_m_s / system.speed_m_s, delay_days / system.time_days, most
         )
 

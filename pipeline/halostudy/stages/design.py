@@ -114,7 +114,7 @@ def design(
 
 
 def _solved(pool: Fanning, job: DesignJob, cases: list[Any], label: str) -> Columns:
-    columns = pool.fan_out(job, list(dict.fromkeys(cases)), label)
+    columns = pool.fan_out(job, cases, label)
     kept = np.isfinite(columns["duration"])
     found = {name: columns[name][kept] for name in _SHAPES}
     return found | {"cost": norms(found["unknowns"][:, 1:])}

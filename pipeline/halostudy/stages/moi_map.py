@@ -57,7 +57,9 @@ class MapJob:
 def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) -> xr.Dataset:
     assert study.sweep
     sweep, twelfth_days = study.sweep, float(halo.period_days) / 12
-    job = MapJob(solver_spec(study, halo, nominal), sweep.tcm1_min_days[0], sweep.max_maneuvers[-1])
+    job = MapJob(
+        solver_spec(study, halo, nominal, sweep), sweep.tcm1_min_days[0], sweep.max_maneuvers[-1]
+    )
     t0 = sweep.moi_map.t0_days or DEFAULT_T0 * twelfth_days
     ts = sweep.moi_map.ts_days or DEFAULT_TS * twelfth_days
     axes = {

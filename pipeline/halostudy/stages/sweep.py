@@ -1,11 +1,13 @@
 """The cheapest correction in every cell of launch error and delay."""
 
 import itertools
+import math
 
 import numpy as np
 import xarray as xr
 
 from halostudy.compute.jobs import Fanning
+from halostudy.corrections.cone import Cone
 from halostudy.corrections.methods import MOST_BURNS
 from halostudy.errors import CONVERGED, StudyError
 from halostudy.stages.cells import CellJob, SolverSpec
@@ -23,6 +25,7 @@ from halostudy.stages.labels import (
 from halostudy.stages.manifold import libration_distance_km, offset_km
 from halostudy.stages.mission import NominalSpec, system_attrs
 from halostudy.study.schema import Study
+from halostudy.study.sweep import CorrectionSection
 
 CELL_DIMS = ("technique", "max_maneuvers", "launch_error", "tcm1_min")
 TOLERANCE_KM = 0.5
@@ -44,27 +47,35 @@ QUANTITIES = {
 }
 
 
-def solver_spec(study: Study, halo: xr.Dataset, nominal: xr.Dataset) -> SolverSpec:
-    assert study.sweep
+def solver_spec(
+    study: Study, halo: xr.Dataset, nominal: xr.Dataset, section: CorrectionSection
+) -> SolverSpec:
+    cone = None
+    if section.cone:
+        x, y, z = (value / math.hypot(*section.cone.axis) for value in section.cone.axis)
+        cone = Cone((x, y, z), math.radians(section.cone.half_angle_deg))
     return SolverSpec(
         nominal=NominalSpec.stored(halo, nominal),
-        method=study.sweep.method,
-        min_maneuver_m_s=study.sweep.min_maneuver_m_s,
+        method=section.method,
+        min_maneuver_m_s=section.min_maneuver_m_s,
         offset_km=offset_km(study, halo),
         tolerance_km=min(TOLERANCE_KM, 1e-6 * libration_distance_km(halo)),
+        cone=cone,
     )
 
 
-def cell_job(study: Study, halo: xr.Dataset, nominal: xr.Dataset) -> CellJob:
-    assert study.sweep
+def cell_job(study: Study, halo: xr.Dataset, nominal: xr.Dataset, name: str = "sweep") -> CellJob:
+    """With the limits that the section of that name sets."""
+    section = getattr(study, name)
     default_days = float(nominal.insertion_time + halo.period_days / 6)
-    latest_days = study.sweep.latest_maneuver_days or default_days
-    if study.sweep.tcm1_min_days[-1] >= latest_days:
-        raise StudyError(
-            f"sweep.tcm1_min_days = {study.sweep.tcm1_min_days[-1]:g}: this is not before the last "
-            f"day, {latest_days:.1f}. Shorten the delay or set sweep.latest_maneuver_days."
-        )
-    return CellJob(solver_spec(study, halo, nominal), latest_days)
+    latest_days = section.latest_maneuver_days or default_days
+    for key in ("tcm1_min_days", "cleanup_days"):
+        if (days := max(getattr(section, key, None) or [0.0])) >= latest_days:
+            raise StudyError(
+                f"{name}.{key} = {days:g}: this is not before the last day, {latest_days:.1f}. "
+                f"Shorten it, or set {name}.latest_maneuver_days."
+            )
+    return CellJob(solver_spec(study, halo, nominal, section), latest_days)
 
 
 def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) -> xr.Dataset:

@@ -5,12 +5,19 @@ import re
 from pathlib import Path
 from typing import Self
 
-from pydantic import field_validator, model_validator
+from pydantic import ValidationInfo, field_validator, model_validator
 
 from halostudy.study.compute import ComputeSection
+from halostudy.study.dispersion import DispersionSection
 from halostudy.study.nominal import BodyName, NominalSection
 from halostudy.study.orbit import HaloSection, ManifoldSection
-from halostudy.study.sweep import PublishedSection, SensitivitySection, SweepSection
+from halostudy.study.returns import ReturnsSection
+from halostudy.study.sweep import (
+    CorrectionSection,
+    PublishedSection,
+    SensitivitySection,
+    SweepSection,
+)
 from halostudy.study.system import PRESETS, SystemOrPreset
 from halostudy.study.values import Section, Vector, refuse
 
@@ -28,6 +35,8 @@ class Study(Section):
     nominal: NominalSection | None = None
     sweep: SweepSection | None = None
     sensitivity: SensitivitySection = SensitivitySection()
+    dispersion: DispersionSection | None = None
+    returns: ReturnsSection | None = None
     published: PublishedSection | None = None
     compute: ComputeSection = ComputeSection()
 
@@ -43,6 +52,18 @@ class Study(Section):
         if design and design.launch_body:
             return design.launch_body
         return "primary" if self.system.model_dump() == PRESETS["earth-moon"] else "secondary"
+
+    @field_validator("dispersion")
+    @classmethod
+    def _takes_the_sweeps_limits(
+        cls, own: DispersionSection | None, info: ValidationInfo
+    ) -> DispersionSection | None:
+        if not own or not info.data.get("sweep"):
+            return own
+        unset = CorrectionSection.model_fields.keys() - own.model_fields_set
+        whole = own.model_copy(update={key: getattr(info.data["sweep"], key) for key in unset})
+        whole.check_before_last_day("tcm1_min_days", "cleanup_days")
+        return whole
 
     @field_validator("name")
     @classmethod
@@ -65,10 +86,8 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
-        if self.sweep and not self.nominal:
-            raise refuse(
-                "nominal", value=None, problem="the sweep corrects a nominal transfer. Add one."
-            )
+        if (self.sweep or self.dispersion) and not self.nominal:
+            raise refuse("nominal", value=None, problem="there is no transfer to correct. Add one.")
         if self.nominal and self.nominal.position_km:
             self._launch_is_outside_bodies(self.nominal.position_km)
         if self.launch_body == "primary" and not self.system.primary_radius_km:

@@ -15,6 +15,7 @@ from halostudy.study.values import (
     Positive,
     Positives,
     Section,
+    Vector,
     any_case,
     as_list,
     refuse,
@@ -46,7 +47,46 @@ class MoiMapSection(Section):
         return self
 
 
-class SweepSection(Section):
+class ConeSection(Section):
+    """The directions that every impulse must keep within."""
+
+    axis: Vector
+    """In the rotating frame; [1, 0, 0] points away from the primary."""
+    half_angle_deg: Annotated[float, Field(gt=0.0, le=90.0)]
+
+    @model_validator(mode="after")
+    def _has_a_direction(self) -> Self:
+        if not any(self.axis):
+            raise refuse("axis", value=self.axis, problem="give a direction, such as [1, 0, 0].")
+        return self
+
+
+class CorrectionSection(Section):
+    """The limits on a correction, which the sweep and the dispersion share."""
+
+    latest_maneuver_days: Positive | None = None
+    """No impulse falls later. By default the nominal insertion plus a sixth of the period."""
+    min_maneuver_m_s: NonNegative = 0.1
+    """Smaller impulses are removed and the rest solved again."""
+    budget_m_s: Positive | None = None
+    """What the report sets the costs against."""
+    method: Annotated[MethodName, any_case(MethodName)] = "primer"
+    """primer finds the number of impulses itself; staggered is the three stages of Serban et al."""
+    cone: ConeSection | None = None
+
+    def check_before_last_day(self, *keys: str) -> None:
+        for key in keys:
+            days = max(getattr(self, key) or [0.0])
+            if self.latest_maneuver_days and days >= self.latest_maneuver_days:
+                raise refuse(
+                    key,
+                    value=days,
+                    problem=f"this is not before the last day, {self.latest_maneuver_days:g}. "
+                    "Shorten it, or raise latest_maneuver_days.",
+                )
+
+
+class SweepSection(CorrectionSection):
     """The grid of launch errors and delays for which the cheapest correction is found."""
 
     techniques: Annotated[
@@ -61,14 +101,6 @@ class SweepSection(Section):
     """Added to the launch speed."""
     tcm1_min_days: Positives
     """The first correction comes no sooner."""
-    latest_maneuver_days: Positive | None = None
-    """No impulse falls later. By default the nominal insertion plus a sixth of the period."""
-    min_maneuver_m_s: NonNegative = 0.1
-    """Smaller impulses are removed and the rest solved again."""
-    budget_m_s: Positive | None = None
-    """What the report sets the costs against."""
-    method: Annotated[MethodName, any_case(MethodName)] = "primer"
-    """primer finds the number of impulses itself; staggered is the three stages of Serban et al."""
     moi_map: MoiMapSection = MoiMapSection()
 
     @property
@@ -89,13 +121,7 @@ class SweepSection(Section):
                 value=self.max_maneuvers[-1],
                 problem="the limit is 100, and 6 is always enough. Give fewer.",
             )
-        if self.latest_maneuver_days and self.tcm1_min_days[-1] >= self.latest_maneuver_days:
-            raise refuse(
-                "tcm1_min_days",
-                value=self.tcm1_min_days[-1],
-                problem=f"this is not before the last day, {self.latest_maneuver_days:g}. "
-                "Shorten the delay or raise sweep.latest_maneuver_days.",
-            )
+        self.check_before_last_day("tcm1_min_days")
         return self
 
 

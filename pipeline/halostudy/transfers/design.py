@@ -10,10 +10,11 @@ from scipy.optimize import brentq, minimize, minimize_scalar
 from scipy.special import ndtri
 
 from halostudy.arrays import Floats, failing_on_breakdown, norms
+from halostudy.dynamics.periapsis import periapses
 from halostudy.errors import SolverError
 from halostudy.orbits.manifold import StableFibre, branch, first_periapsis, seeds
 from halostudy.orbits.periodic import PeriodicOrbit
-from halostudy.transfers.shots import Parking, Shot, near_body, periapses
+from halostudy.transfers.shots import Parking, Shot, near_body
 
 SMALLEST_IMPULSE, LARGEST_IMPULSE = 3e-3, 6.0
 """Of the scan, in units of the orbit's speed scale."""

@@ -6,14 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from halostudy.arrays import Floats, norms
-from halostudy.dynamics.model import transition
 from halostudy.dynamics.path import Path
-from halostudy.dynamics.system import BODIES, Body, System
+from halostudy.dynamics.periapsis import periapses, periapsis_derivatives
+from halostudy.dynamics.system import BODIES, TURN, Body, System
 from halostudy.errors import SolverError
 from halostudy.orbits.periodic import PeriodicOrbit
-
-_TURN = np.array([[0.0, -1.0, 0.0], [1.0, 0.0, 0.0], [0.0, 0.0, 0.0]])
-"""The frame's rotation: the velocity of a point at rest in it."""
 
 
 @dataclass(frozen=True)
@@ -30,30 +27,19 @@ class Parking:
     def radius(self) -> float:
         return self.system.radius(self.body) + self.altitude
 
-    def inertial(self, state: Floats) -> tuple[Floats, Floats]:
-        """Position and velocity from the body, on axes that do not turn."""
-        position = state[:3] - self.system.centre(self.body)
-        return position, state[3:] + _TURN @ position
-
     def injection(self, state: Floats) -> float:
         """The impulse that leaves the parking orbit."""
         circular = np.sqrt(self.system.mass(self.body) / self.radius)
-        return float(norms(self.inertial(state)[1]) - circular)
+        return float(norms(self.system.inertial(self.body, state)[1]) - circular)
 
     def inclination_of(self, state: Floats) -> float:
-        momentum = np.cross(*self.inertial(state))
+        momentum = np.cross(*self.system.inertial(self.body, state))
         return float(np.arccos(momentum[2] / norms(momentum)))
 
 
 def near_body(orbit: PeriodicOrbit, body: Body) -> float:
     """A periapsis within this distance is a visit to the body, not a part of the orbit's motion."""
     return 0.3 * float(orbit.model.system.distance(body, orbit.state))
-
-
-def periapses(system: System, body: Body, path: Path) -> Floats:
-    times = np.concatenate([path.times[:1], path.apses(system.centre(body))])
-    distances = system.distance(body, path.at(times))
-    return times[1:][np.diff(distances) < 0.0]
 
 
 @dataclass(frozen=True)
@@ -93,11 +79,7 @@ class Shot:
         model = self.orbit.model
         arrival = np.zeros((6, 4))
         arrival[:, 0], arrival[3:, 1:] = model.rate(self.orbit.at(self.unknowns[0])), -np.eye(3)
-        fixed_time = transition(model, self.path, time) @ arrival
-        state = self.path.at(time)
-        radial_rate = np.append(state[3:], state[:3] - model.system.centre(body))
-        delay = -radial_rate @ fixed_time / (radial_rate @ model.rate(state))
-        return fixed_time + np.outer(model.rate(state), delay), delay
+        return periapsis_derivatives(model, body, self.path, time, arrival)
 
     @cached_property
     def _launch_derivatives(self) -> tuple[Floats, Floats]:
@@ -115,12 +97,12 @@ class Shot:
         where the radius itself does not.
         """
         parking, derivatives = self.parking, self._launch_derivatives[0]
-        position, velocity = parking.inertial(self.launch_state)
+        position, velocity = parking.system.inertial(parking.body, self.launch_state)
         root = np.sqrt(norms(position) / parking.radius)
         values = [root - 1.0]
         gradients = [root * position @ derivatives[:3] / (2 * position @ position)]
         if parking.inclination_rad is not None:
-            moved, sped = derivatives[:3].T, (derivatives[3:] + _TURN @ derivatives[:3]).T
+            moved, sped = derivatives[:3].T, (derivatives[3:] + TURN @ derivatives[:3]).T
             scale = np.sqrt(2 * parking.system.mass(parking.body) * parking.radius)
             momentum = np.cross(position, velocity) / scale
             changes = (np.cross(moved, velocity) + np.cross(position, sped)) / scale

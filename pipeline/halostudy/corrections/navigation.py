@@ -1,0 +1,141 @@
+"""Flying corrections that are planned from an estimate and executed with errors."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from halostudy.arrays import Floats, norms
+from halostudy.corrections.methods import MOST_BURNS
+from halostudy.corrections.nominal import Nominal
+from halostudy.corrections.solver import Corrector
+from halostudy.dynamics.model import ForceModel, chain
+from halostudy.errors import SolverError
+
+LINEAR_PIECES = 200
+
+
+class Draws(NamedTuple):
+    """Standard normal numbers for each plan: the first correction's, then each clean-up's."""
+
+    estimate: Floats
+    """(..., plans, 6)."""
+    execution: Floats
+    """(..., plans, MOST_BURNS, 3): along the impulse, then twice across it."""
+
+    @classmethod
+    def of(cls, seed: int, sample: int, plans: int) -> "Draws":
+        """A plan's numbers depend on neither the number of plans nor that of samples."""
+        rows = np.random.default_rng([seed, sample]).standard_normal((plans, 2 + MOST_BURNS, 3))
+        return cls(rows[:, :2].reshape(plans, 6), rows[:, 2:])
+
+
+@dataclass(frozen=True)
+class Navigation:
+    """One sigma of each error. Those of execution are the four of the Gates model."""
+
+    position: float = 0.0
+    velocity: float = 0.0
+    fixed_magnitude: float = 0.0
+    proportional_magnitude: float = 0.0
+    fixed_pointing: float = 0.0
+    proportional_pointing: float = 0.0
+
+    def estimate_error(self, normals: Floats) -> Floats:
+        return normals * np.repeat([self.position, self.velocity], 3)
+
+    def executed(self, impulses: Floats, normals: Floats) -> Floats:
+        """What the engine gives when asked for these. It is not lit for an impulse of zero."""
+        sizes = norms(impulses)[..., None]
+        along = impulses / np.maximum(sizes, 1e-300)
+        across = np.cross(along, np.eye(3)[np.argmin(np.abs(along), axis=-1)])
+        across /= np.maximum(norms(across), 1e-300)[..., None]
+        magnitude = np.hypot(self.fixed_magnitude, self.proportional_magnitude * sizes)
+        pointing = np.hypot(self.fixed_pointing, self.proportional_pointing * sizes)
+        sideways = normals[..., 1:2] * across + normals[..., 2:3] * np.cross(along, across)
+        return impulses + magnitude * normals[..., :1] * along + pointing * sideways
+
+
+class Flown(NamedTuple):
+    cost: float
+    burns: int
+    miss: float
+    """The true distance, on the last day, from where the last plan aimed."""
+
+
+def fly(
+    corrector: Corrector,
+    navigation: Navigation,
+    launch_state: Floats,
+    plan_times: list[float],
+    most: int,
+    draws: Draws,
+) -> Flown:
+    """At each time plan the whole way afresh, and fly that plan's burns until the next."""
+    model, state, now, sizes = corrector.model, launch_state, 0.0, []
+
+    def coast(state: Floats, start: float, end: float) -> Floats:
+        path = model.coast(state, start, end)
+        if path.hit:
+            raise SolverError("impact", f"it hits the {path.hit}")
+        return path.end_state
+
+    for plan, (time, until) in enumerate(pairwise([*plan_times, np.inf])):
+        if until <= time:  # A clean-up that comes before the first correction.
+            continue
+        state, now = coast(state, now, time), time
+        estimate = state + navigation.estimate_error(draws.estimate[plan])
+        optimum = corrector.optimise(estimate, time, most)
+        for when, impulse, normals in zip(*optimum.burns, draws.execution[plan], strict=False):
+            if when < until:
+                state, now = coast(state, now, when), when
+                executed = navigation.executed(impulse, normals)
+                state[3:] += executed
+                sizes.append(norms(executed))
+    state = coast(state, now, corrector.target.time)
+    aim = corrector.target.at(optimum.flight.slide + optimum.move.slide)[0]
+    return Flown(float(sum(sizes)), len(sizes), float(norms((state - aim)[:3])))
+
+
+def linear_costs(
+    model: ForceModel,
+    nominal: Nominal,
+    navigation: Navigation,
+    launch_errors: Floats,
+    plan_times: list[float],
+    end: float,
+    draws: Draws,
+) -> Floats:
+    """The usual estimate, for n samples at once: linear dynamics and fixed-time targeting.
+
+    Each plan aims at the nominal's insertion point, or once that is past at the last day, where
+    a second impulse matches the velocity.
+    """
+
+    def matrix(start: float, stop: float) -> Floats:
+        steps = nominal.path.times
+        times = np.union1d(
+            steps[(steps > start) & (steps < stop)], np.linspace(start, stop, LINEAR_PIECES)
+        )
+        # A hair late, so that a piece that starts at the insertion starts on the halo.
+        states = nominal.at(np.nextafter(times[:-1], np.inf))
+        return chain(model.flow(states, times[:-1], times[1:])[1])[-1]
+
+    errors, now, costs = launch_errors, 0.0, np.zeros(len(launch_errors))
+    for plan, (time, until) in enumerate(pairwise([*plan_times, np.inf])):
+        if until <= time:
+            continue
+        arrival = nominal.insertion_time if time < nominal.insertion_time < end else end
+        errors, now, onward = errors @ matrix(now, time).T, time, matrix(time, arrival)
+        known = errors + navigation.estimate_error(draws.estimate[:, plan])
+        first = -known @ np.linalg.solve(onward[:3, 3:], onward[:3]).T
+        executed = navigation.executed(first, draws.execution[:, plan, 0])
+        errors, costs = errors + np.pad(executed, ((0, 0), (3, 0))), costs + norms(executed)
+        if arrival <= until:
+            planned = nominal.gap[3:] if arrival < end else np.zeros(3)
+            second = planned - (known + np.pad(first, ((0, 0), (3, 0)))) @ onward[3:].T
+            executed = navigation.executed(second, draws.execution[:, plan, 1])
+            errors = errors @ onward.T + np.pad(executed - planned, ((0, 0), (3, 0)))
+            costs, now = costs + norms(executed), arrival
+    return costs

@@ -1,0 +1,102 @@
+"""Flying very many states at once, in vector registers and through the bodies."""
+
+import threading
+from functools import cached_property
+from typing import Any
+
+import heyoka
+import numpy as np
+
+from halostudy.arrays import Floats, Mask
+from halostudy.dynamics.cr3bp import equations_of_motion
+from halostudy.dynamics.system import System
+
+LANES = 8
+TOLERANCE = 1e-10
+MAX_STEPS = 5000
+MAX_TRACED_STEPS = 600
+_CALM = np.array([0.0, 0.0, 1e3, 0.0, 0.0, 0.0])
+"""A state far from everything, at which a lane that is finished takes long steps."""
+
+
+class _Retire:
+    """Notes the lane whose event fired, and stops it from slowing the others."""
+
+    def __init__(self) -> None:
+        self.lanes: list[int] = []
+
+    def __call__(self, integrator: Any, _: int, lane: int) -> bool:
+        self.lanes.append(lane)
+        integrator.state[:, lane] = _CALM
+        return True
+
+
+class _Compiled(threading.local):
+    @cached_property
+    def integrator(self) -> Any:
+        equations, _ = equations_of_motion()
+        offsets = [
+            variable - heyoka.par[1 + axis] for axis, (variable, _) in enumerate(equations[:3])
+        ]
+        sphere = heyoka.sum([offset**2 for offset in offsets]) - heyoka.par[4] ** 2
+        event = heyoka.t_event_batch(sphere, callback=_Retire())
+        return heyoka.taylor_adaptive_batch(
+            equations, np.zeros((6, LANES)), t_events=[event], tol=TOLERANCE, fast_math=True
+        )
+
+
+_compiled = _Compiled()
+
+
+def _prepare(system: System, states: Floats, centre: Floats, radius: float) -> tuple[Any, Floats]:
+    """The integrator, and the states in batches about the secondary, (batches, 6, LANES)."""
+    integrator, origin = _compiled.integrator, system.centre("secondary")
+    integrator.pars[:] = np.array([system.mu, *(centre - origin), radius])[:, None]
+    padded = np.vstack([states - np.pad(origin, (0, 3)), np.tile(_CALM, (-len(states) % LANES, 1))])
+    return integrator, padded.reshape(-1, LANES, 6).mT
+
+
+def may_enter(
+    system: System, states: Floats, duration: float, centre: Floats, radius: float
+) -> Mask:
+    """Whether each state is within the sphere at any time; also true where that is not known."""
+    integrator, batches = _prepare(system, states, centre, radius)
+    retired, work = integrator.t_events[0].callback.lanes, integrator.state
+    entered, reached = np.zeros((len(batches), LANES), dtype=bool), np.empty((len(batches), LANES))
+    for index, batch in enumerate(batches):
+        work[:] = batch
+        integrator.set_time(0.0)
+        integrator.propagate_until(duration, max_steps=MAX_STEPS)
+        reached[index] = integrator.time
+        if retired:
+            entered[index, retired] = True
+            retired.clear()
+            integrator.reset_cooldowns()
+    inside = np.linalg.norm(states[:, :3] - centre, axis=1) <= radius
+    return (entered | (reached != duration)).ravel()[: len(states)] | inside
+
+
+def traces(system: System, states: Floats, duration: float) -> tuple[Floats, Floats]:
+    """The times and states at every step, (n, steps) and (n, steps, 6).
+
+    Each trace repeats its last step to fill the array. One that gave up ends before `duration`.
+    """
+    integrator, batches = _prepare(system, states, -_CALM[:3], 0.0)
+    work, clock, flights = integrator.state, integrator.time, []
+    for batch in batches:
+        work[:] = batch
+        integrator.set_time(0.0)
+        steps = [(clock.tobytes(), work.tobytes())]
+
+        def record(_: Any, keep: Any = steps.append) -> bool:
+            keep((clock.tobytes(), work.tobytes()))
+            return True
+
+        integrator.propagate_until(duration, max_steps=MAX_TRACED_STEPS, callback=record)
+        flights.append(steps)
+    longest = max(map(len, flights))
+    filled = [step for steps in flights for step in steps + steps[-1:] * (longest - len(steps))]
+    times, flown = (np.frombuffer(b"".join(part)) for part in zip(*filled, strict=True))
+    times = times.reshape(-1, longest, LANES).mT.reshape(-1, longest)
+    flown = flown.reshape(-1, longest, 6, LANES).transpose(0, 3, 1, 2).reshape(-1, longest, 6)
+    return times[: len(states)], flown[: len(states)] + np.pad(system.centre("secondary"), (0, 3))

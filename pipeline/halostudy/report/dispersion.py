@@ -1,0 +1,138 @@
+"""The section on random errors: distributions, and dV99 against delay."""
+
+import numpy as np
+import xarray as xr
+
+from halostudy.report.blocks import (
+    Picture,
+    Section,
+    Table,
+    Text,
+    Tile,
+    counted,
+    dataset_sheet,
+    number,
+)
+from halostudy.report.costs import DELAY_LABEL
+from halostudy.report.drawing import COLOURS, GREY, legend_below, panels, picture, spread
+
+
+def _speed(value: float) -> str:
+    return "unbounded" if np.isinf(value) else number(value)
+
+
+def dispersion_section(dispersion: xr.Dataset) -> Section:
+    is_biased = "launch_bias" in dispersion.dims
+    by_bias = dispersion if is_biased else dispersion.expand_dims(launch_bias=[0.0])
+    latest = by_bias.get("latest_tcm1", 0 * by_bias.launch_bias).fillna(0.0)
+    best = by_bias.isel(launch_bias=np.lexsort([by_bias.dv99.values[:, 0], -latest.values])[0])
+    bias = f", with a launch bias of {best.launch_bias.item():+g} m/s" if is_biased else ""
+    first, failed = best.isel(tcm1_min=0), int(dispersion.n_failed.sum())
+    low, high = map(_speed, first.dv99_interval.values)
+    tiles = [
+        Tile(
+            f"dV99 after {counted(first.tcm1_min.item(), 'day')}",
+            f"{_speed(first.dv99.item())} m/s".replace("unbounded m/s", "unbounded"),
+            f"{low} to {high} at 95% confidence{bias}",
+        )
+    ]
+    if "budget" in dispersion:
+        days = best.latest_tcm1.item()
+        value = counted(days, "day") if np.isfinite(days) else "none"
+        detail = f"of the delays studied, within {dispersion.budget.item():g} m/s{bias}"
+        tiles.append(Tile("Latest first correction at 99%", value, detail, bool(np.isfinite(days))))
+    solved = f"{dispersion.cost.size - failed:,} of {dispersion.cost.size:,}"
+    tiles.append(
+        Tile(
+            "Samples recovered", solved, f"{failed:,} failed, and count as over budget", not failed
+        )
+    )
+    text = (
+        f"Each of {dispersion.sizes['sample']:,} launches is corrected at least cost by "
+        f"{dispersion.technique}. The linear estimate aims every correction at the nominal "
+        "insertion, in linear dynamics and with no limit on direction."
+    )
+    if "estimate_error" in dispersion and dispersion.miss.notnull().any():
+        text += (
+            " Errors after the last clean-up go uncorrected, and leave a median miss of "
+            f"{dispersion.miss.median().item():,.0f} km on the last day."
+        )
+    summary = ["dv99", "dv_mean", "dv99_linear", "dv_mean_linear", "n_failed", "p_within_budget"]
+    bounds = {f"dv99_{end}": dispersion.dv99_interval.sel(bound=end) for end in ("low", "high")}
+    return Section(
+        "Dispersion",
+        [
+            Text(text),
+            _against_delay(by_bias, is_biased),
+            _table(best, bias),
+            _distributions(best, bias),
+        ],
+        tiles,
+        {
+            "dispersion": dataset_sheet(
+                dispersion, [n for n in summary if n in dispersion], **bounds
+            ),
+            "samples": dataset_sheet(dispersion, ["cost", "cost_linear", "launch_error", "status"]),
+        },
+    )
+
+
+def _against_delay(by_bias: xr.Dataset, is_biased: bool) -> Picture:
+    figure, (axes,) = panels(1, 1, 4.0)
+    for bias, colour in zip(spread(by_bias.launch_bias.values, 6), COLOURS, strict=False):
+        line = by_bias.sel(launch_bias=bias)
+        label = f"dV99, bias {bias:+g} m/s" if is_biased else "dV99"
+        axes.plot(line.tcm1_min, line.dv99, "o-", c=colour, ms=4, label=label)
+        axes.fill_between(
+            line.tcm1_min, *line.dv99_interval.values.T, color=colour, alpha=0.2, lw=0
+        )
+        axes.plot(line.tcm1_min, line.dv99_linear, ":", c=colour, label="Linear estimate")
+        if not is_biased:
+            axes.plot(line.tcm1_min, line.dv_mean, ".-", c=COLOURS[2], label="Mean")
+    if "budget" in by_bias:
+        axes.axhline(by_bias.budget.item(), color=GREY, ls="--", label="Budget")
+    axes.set(xlabel=DELAY_LABEL, ylabel="Cost (m/s)", ylim=(0, None))
+    legend_below(figure)
+    caption = "The 99th percentile with its 95% interval. It is missing where over 1% failed."
+    return picture(figure, "dv99", caption)
+
+
+def _table(best: xr.Dataset, bias: str) -> Table:
+    rows = []
+    for delay in spread(best.tcm1_min.values, 20):
+        at = best.sel(tcm1_min=delay)
+        chance = [f"{at.p_within_budget.item():.1%}"] if "budget" in best else []
+        speeds = [at.dv_mean, at.dv99, at.dv99_linear]
+        interval = " to ".join(map(_speed, at.dv99_interval.values))
+        rows.append([f"{delay:g}", *(_speed(each.item()) for each in speeds), interval, *chance])
+    header = [
+        "Delay (days)",
+        "Mean",
+        "dV99",
+        "Linear dV99",
+        "95% interval of dV99",
+        "Within budget",
+    ]
+    return Table(f"Costs in m/s{bias}.", header[: len(rows[0])], rows)
+
+
+def _distributions(best: xr.Dataset, bias: str) -> Picture:
+    figure, (left, right) = panels(1, 2, 3.8)
+    count = best.sizes["sample"]
+    edges = np.histogram_bin_edges(best.cost.values[np.isfinite(best.cost.values)], 50)
+    for delay, colour in zip(spread(best.tcm1_min.values, 5), COLOURS, strict=False):
+        costs = np.sort(best.cost.sel(tcm1_min=delay).dropna("sample").values)
+        left.stairs(
+            100 * np.histogram(costs, edges)[0] / count, edges, color=colour, label=f"Day {delay:g}"
+        )
+        right.plot(costs, 100 * (1 - np.arange(len(costs)) / count), c=colour)
+    right.axhline(1.0, color=GREY, lw=0.8)
+    for axes in (left, right):
+        if "budget" in best:
+            axes.axvline(best.budget.item(), color=GREY, ls="--", label="Budget")
+        axes.set_xlabel("Cost (m/s)")
+    left.set_ylabel("Share of launches (%)")
+    right.set(ylabel="Chance of costing more (%)", yscale="log")
+    right.yaxis.set_major_formatter("{x:g}")
+    legend_below(figure, 6)
+    return picture(figure, "distributions", f"The distribution of the cost, by delay{bias}.")

@@ -1,0 +1,187 @@
+"""The cost of random launches, each one optimised, and the dV99 that a mission budgets by."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.special import ndtri
+from scipy.stats import qmc
+
+from halostudy.arrays import Floats
+from halostudy.compute.jobs import Fanning
+from halostudy.corrections import injection
+from halostudy.corrections.navigation import Draws, Navigation, fly, linear_costs
+from halostudy.covariance import square_root
+from halostudy.dynamics.system import System
+from halostudy.formats.opm import read_covariance
+from halostudy.stages.cells import CellJob
+from halostudy.stages.labels import (
+    COMPONENT,
+    DAY,
+    ROTATING,
+    Quantity,
+    axis,
+    grid_cases,
+    grid_dataset,
+)
+from halostudy.stages.mission import system_attrs
+from halostudy.stages.statistics import summarise
+from halostudy.stages.sweep import cell_job
+from halostudy.study.dispersion import CovarianceSection, DispersionSection
+from halostudy.study.schema import Study
+
+QUANTITIES = {
+    "cost": Quantity("m/s", "total size of the impulses flown"),
+    "n_maneuvers": Quantity("1", "number of impulses flown; -1 where the sample failed"),
+    "miss": Quantity("km", "true distance from the last plan's aim, on the last day"),
+}
+
+
+@dataclass(frozen=True)
+class SampleJob:
+    cells: CellJob
+    technique: str
+    max_maneuvers: int
+    navigation: Navigation
+    cleanup_days: tuple[float, ...]
+    seed: int
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return dict.fromkeys(QUANTITIES, ())
+
+    def plan_times(self, delay_days: float) -> list[float]:
+        """A clean-up that would come before the first correction takes its place."""
+        day = self.cells.solver.nominal.orbit.system.time_days
+        return [max(days, delay_days) / day for days in (delay_days, *self.cleanup_days)]
+
+    def solve(self, case: tuple[Any, ...]) -> dict[str, Any]:
+        """A case is the delay, the sample's number and its error of injection."""
+        delay_days, sample, *error = case
+        nominal, times = self.cells.solver.nominal, self.plan_times(delay_days)
+        flown = fly(
+            self.cells.corrector(self.technique),
+            self.navigation,
+            np.add(nominal.launch_state, error),
+            times,
+            self.max_maneuvers,
+            Draws.of(self.seed, sample, len(times)),
+        )
+        return {
+            "cost": flown.cost * nominal.orbit.system.speed_m_s,
+            "n_maneuvers": flown.burns,
+            "miss": flown.miss * nominal.orbit.system.length_km,
+        }
+
+
+def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) -> xr.Dataset:
+    assert study.dispersion
+    section = study.dispersion
+    cells = cell_job(study, halo, nominal, "dispersion")
+    planned, system = cells.solver.nominal.build(), cells.solver.nominal.orbit.system
+    job = SampleJob(
+        cells,
+        section.technique,
+        section.max_maneuvers,
+        _navigation(section, system),
+        section.cleanup_days or (),
+        section.seed,
+    )
+    normals = _launch_normals(section.seed, section.samples)
+    speeds_m_s = section.launch_error_sigma_m_s * normals[:, 0]
+    pointing_deg = section.launch_pointing_sigma_deg * normals[:, 1:3]
+    scatter = normals[:, 3:] @ _scatter_matrix(section.covariance, system, planned.launch_state).T
+    biases = section.launch_bias_m_s or (0.0,)
+    errors = {
+        bias: scatter
+        + injection.mislaunched(
+            planned.launch_state, (bias + speeds_m_s) / system.speed_m_s, np.radians(pointing_deg)
+        )
+        for bias in biases
+    }
+    axes = {
+        **axis("launch_bias", biases, "m/s", "intended change of launch speed"),
+        **axis("tcm1_min", section.tcm1_min_days, DAY, "earliest first correction"),
+        **axis("sample", np.arange(section.samples), "1", "sample"),
+    }
+    cases: list[Any] = grid_cases(axes)
+    cases = [(delay, sample, *errors[bias][sample].tolist()) for bias, delay, sample in cases]
+    columns = pool.fan_out(job, cases, "dispersion")
+    columns["n_maneuvers"] = np.nan_to_num(columns["n_maneuvers"], nan=-1).astype(int)
+    dataset = grid_dataset(axes, columns, QUANTITIES)
+
+    plans = 1 + len(job.cleanup_days)
+    each = [Draws.of(section.seed, sample, plans) for sample in range(section.samples)]
+    draws = Draws(*map(np.array, zip(*each, strict=True)))
+    end, model = cells.latest_days / system.time_days, planned.orbit.model
+    linear = [
+        linear_costs(
+            model, planned, job.navigation, errors[bias], job.plan_times(delay), end, draws
+        )
+        for bias in biases
+        for delay in section.tcm1_min_days
+    ]
+    dataset["cost_linear"] = Quantity("m/s", "cost by linear fixed-time targeting").of(
+        system.speed_m_s * np.reshape(linear, dataset.cost.shape), *axes
+    )
+    units = np.repeat([system.length_km, system.speed_km_s], 3)
+    dataset = dataset.assign(summarise(dataset.cost, dataset.cost_linear, section.budget_m_s))
+    dataset = dataset.assign(
+        launch_error=Quantity("m/s", "drawn error of launch speed").of(speeds_m_s, "sample"),
+        pointing_error=Quantity("degree", "drawn error of launch direction").of(
+            pointing_deg, "sample", "cross_axis"
+        ),
+        injection_error=Quantity("km, km/s", "whole error of the launch state", frame=ROTATING).of(
+            np.array(list(errors.values())) * units, "launch_bias", "sample", "component"
+        ),
+        latest_maneuver=Quantity(DAY, "no impulse falls later").of(cells.latest_days),
+    )
+    if job.cleanup_days:
+        dataset["estimate_error"] = Quantity("km, km/s", "estimate less truth", frame=ROTATING).of(
+            job.navigation.estimate_error(draws.estimate) * units, "sample", "plan", "component"
+        )
+        dataset["execution_draw"] = Quantity("1", "standard normal: along, across, across").of(
+            draws.execution, "sample", "plan", "maneuver", "draw"
+        )
+    if section.launch_bias_m_s is None:
+        dataset = dataset.squeeze("launch_bias", drop=True)
+    dataset = dataset.assign_coords(COMPONENT)
+    return dataset.assign_attrs(system_attrs(system), technique=section.technique)
+
+
+def _launch_normals(seed: int, samples: int) -> Floats:
+    """For speed, pointing and the covariance: a scrambled Sobol sequence, which only grows."""
+    with warnings.catch_warnings(action="ignore"):  # Of balance, if not a power of two.
+        uniform = qmc.Sobol(9, rng=seed, bits=52).random(samples)
+    return ndtri(uniform + 2.0**-53)
+
+
+def _navigation(section: DispersionSection, system: System) -> Navigation:
+    sigmas = {}
+    if estimate := section.orbit_determination:
+        sigmas["position"] = estimate.position_sigma_km / system.length_km
+        sigmas["velocity"] = estimate.velocity_sigma_m_s / system.speed_m_s
+    if gates := section.execution:
+        sigmas["fixed_magnitude"] = gates.fixed_magnitude_m_s / system.speed_m_s
+        sigmas["proportional_magnitude"] = gates.proportional_magnitude_percent / 100
+        sigmas["fixed_pointing"] = gates.fixed_pointing_m_s / system.speed_m_s
+        sigmas["proportional_pointing"] = float(np.radians(gates.proportional_pointing_deg))
+    return Navigation(**sigmas)
+
+
+def _scatter_matrix(section: CovarianceSection | None, system: System, launch: Floats) -> Floats:
+    """From six standard normal numbers to an error of the nondimensional launch state."""
+    if not section:
+        return np.zeros((6, 6))
+    frame: Any = section.frame
+    if section.opm_file:
+        covariance, frame, state = read_covariance(section.opm_file)
+        root = square_root(covariance)
+        if frame == "inertial":  # It keeps its attitude to the trajectory, not to the stars.
+            root, frame = injection.local_axes("rtn", state[:3], state[3:]).T @ root, "rtn"
+    else:
+        root = square_root(np.array(section.matrix))
+    root = root / np.repeat([system.length_km, system.speed_km_s], 3)[:, None]
+    return root if frame == "rotating" else injection.to_rotating(system, launch, frame) @ root

@@ -1,0 +1,183 @@
+"""The way home: pseudo-orbits by target shooting, then true trajectories at least cost."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from halostudy.compute.jobs import Case, Fanning
+from halostudy.errors import CONVERGED, StudyError
+from halostudy.returns.optimise import Entry, Return, cheapest_nearby, meet_entry
+from halostudy.stages.labels import AXIS, COMPONENT, DAY, OUTCOME, ROTATING, Quantity, axis, state
+from halostudy.stages.manifold import offset_km
+from halostudy.stages.mission import OrbitSpec, system_attrs
+from halostudy.stages.return_connections import ConnectionJob, connect
+from halostudy.stages.return_searches import shoot
+from halostudy.study.returns import MAX_JUMPS, SearchSection
+from halostudy.study.schema import Study
+
+PATH_SAMPLES = 700
+DEFAULT_OFFSET = 1e-8
+SECTORS = 24
+"""Hits to optimise are taken from different parts of the orbit."""
+
+QUANTITIES = {
+    "cost": Quantity("m/s", "total size of the jumps, optimised"),
+    "corrected_cost": Quantity("m/s", "the same, once the hit first met the entry"),
+    "loops": Quantity("1", "loops around the secondary; -1 where it failed"),
+    "via_l2": Quantity("1", "whether it comes by way of L2"),
+    "entry_altitude": Quantity("km", "altitude at the end of the last leg"),
+    "entry_angle": Quantity("degree", "inertial flight path angle there"),
+    "flight_time": Quantity(DAY, "from departure to entry"),
+    "departure_phase": Quantity("1", "the orbit's time at departure, as a share of the period"),
+    "jump_time": Quantity(DAY, "from departure", ("jump",)),
+    "delta_v": Quantity("m/s", "jump", ("jump", "axis"), ROTATING),
+    "leg_start": state("state at the start of the leg", "leg"),
+    "leg_end": state("state at the end of the leg", "leg"),
+    "leg_duration": Quantity(DAY, "time flown on the leg", ("leg",)),
+    "path": state("states along the way", "sample"),
+}
+_SUMMARY = {
+    "samples": Quantity("1", "last legs in the search"),
+    "hits": Quantity("1", "how many entered the target box"),
+    "hits_via_l2_without_loop": Quantity("1", "how many of those come by L2 with no loop"),
+    "nearest_miss": Quantity("1", "factor by which the box must grow to be hit; under 1 if it is"),
+}
+
+
+@dataclass(frozen=True)
+class ReturnJob:
+    orbit: OrbitSpec
+    offset: float
+    entry: Entry
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        sizes = {
+            "jump": MAX_JUMPS,
+            "leg": MAX_JUMPS + 1,
+            "axis": 3,
+            "component": 6,
+            "sample": PATH_SAMPLES,
+        }
+        return {name: tuple(sizes[dim] for dim in each.dims) for name, each in QUANTITIES.items()}
+
+    def solve(self, case: tuple[float, ...]) -> dict[str, Any]:
+        """A case is the time from departure to the target, then the unknowns of a `Return`."""
+        system = self.orbit.system
+        hit = Return(self.orbit.build(), self.offset, self.entry, np.array(case[1:]), case[0])
+        corrected = meet_entry(hit, with_times=False)
+        best = cheapest_nearby(corrected)
+        legs = best.to_entry()
+        durations = np.array([leg.end_time for leg in legs])
+        counts = np.diff(np.linspace(0, PATH_SAMPLES, len(legs) + 1).astype(int))
+        return {
+            "cost": best.cost * system.speed_m_s,
+            "corrected_cost": corrected.cost * system.speed_m_s,
+            "loops": best.route.loops,
+            "via_l2": best.route.via_l2,
+            "entry_altitude": system.distance("secondary", legs[-1].end_state) * system.length_km
+            - system.secondary_radius_km,
+            "entry_angle": np.degrees(self.entry.angle_of(legs[-1].end_state)),
+            "flight_time": durations.sum() * system.time_days,
+            "departure_phase": best.unknowns[0] / self.orbit.period % 1.0,
+            "jump_time": durations[:-1].cumsum() * system.time_days,
+            "delta_v": best.jumps[:, 1:] * system.speed_m_s,
+            "leg_start": [leg.states[0] for leg in legs],
+            "leg_end": [leg.end_state for leg in legs],
+            "leg_duration": durations * system.time_days,
+            "path": np.vstack(
+                [leg.at(leg.even_times(n)) for leg, n in zip(legs, counts, strict=True)]
+            ),
+        }
+
+
+def build(study: Study, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
+    assert study.returns
+    section, spec = study.returns, OrbitSpec.stored(halo)
+    orbit, system, period_days = spec.build(), spec.system, float(halo.period_days)
+    if not orbit.has_manifolds:
+        raise StudyError(
+            "returns: this orbit has no unstable manifold to leave by. Choose another."
+        )
+    offset = section.offset_km / system.length_km if section.offset_km else DEFAULT_OFFSET
+    searches = list(section.searches)
+    if section.manifold_departures:
+        days = section.manifold_days or 3 * period_days
+        searches.append(
+            SearchSection(
+                name="manifold",
+                departures=section.manifold_departures,
+                jumps=(),
+                last_leg_days=days,
+            )
+        )
+    if not searches:
+        raise StudyError("returns.searches: there is nothing to search. Add one.")
+    shots = [
+        shoot(section, each, orbit, offset, pool, f"search-{n + 1}")
+        for n, each in enumerate(searches)
+    ]
+    hits = xr.concat(
+        [found for found, _ in shots], "hit", join="outer", coords="minimal", data_vars="all"
+    )
+
+    chosen = _worth_optimising(hits, section.optimised)
+    radius = (system.secondary_radius_km + section.entry_altitude_km) / system.length_km
+    angle = section.entry_angle_deg and float(np.radians(section.entry_angle_deg))
+    cases = [_case(hits.isel(hit=row), spec) for row in chosen]
+    columns = pool.fan_out(ReturnJob(spec, offset, Entry(system, radius, angle)), cases, "returns")
+    columns["loops"] = np.nan_to_num(columns["loops"], nan=-1).astype(int)
+    columns["via_l2"] = columns["via_l2"] == 1.0
+    variables = {
+        name: each.of(columns[name], "candidate") for name, each in (QUANTITIES | OUTCOME).items()
+    }
+    variables["from_hit"] = Quantity("1", "the hit that it started from").of(
+        np.array(chosen, int), "candidate"
+    )
+    variables["from_search"] = Quantity("1", "the search that found that hit").of(
+        hits.hit_search.values[chosen], "candidate"
+    )
+    width = hits.sizes["jump"]
+    candidates = xr.Dataset(variables).isel(jump=slice(width), leg=slice(width + 1))
+    order = np.lexsort([candidates.cost.values, candidates.status.values != CONVERGED])
+
+    point = "L2" if halo.attrs["point"] == "L1" else "L1"
+    job = ConnectionJob(spec, point, offset_km(study, halo) / system.length_km, 2.2 * spec.period)  # type: ignore[arg-type]
+    sizes_km = section.connect_az_km or ((float(halo.az),) if halo.az else ())
+    summary = {
+        f"search_{name}": each.of([row[name] for _, row in shots], "search")
+        for name, each in _SUMMARY.items()
+    }
+    dataset = xr.merge(
+        [
+            candidates.isel(candidate=order),
+            hits.drop_vars("jump"),
+            connect(job, sizes_km, pool),
+            summary,
+        ]
+    )
+    names = axis("search", [each.name for each in searches], "1", "search; manifold has no jump")
+    return dataset.assign_coords(names | AXIS | COMPONENT).assign_attrs(system_attrs(system))
+
+
+def _worth_optimising(hits: xr.Dataset, count: int) -> list[int]:
+    """The cheapest of each sector in turn, for each search and each kind of route."""
+    table = hits[
+        ["hit_search", "hit_loops", "hit_via_l2", "hit_cost", "hit_phase", "hit_last_leg"]
+    ].to_dataframe()
+    table = table.dropna().sort_values(["hit_cost", "hit_last_leg"], kind="stable")
+    table = table.assign(looped=table.hit_loops > 0, sector=(table.hit_phase * SECTORS).astype(int))
+    kinds = ["hit_search", "looped", "hit_via_l2"]
+    table["turn"] = table.groupby([*kinds, "sector"]).cumcount()
+    return sorted(table.sort_values("turn", kind="stable").groupby(kinds).head(count).index)
+
+
+def _case(hit: xr.Dataset, spec: OrbitSpec) -> Case:
+    """Jumps in position are dropped: a true trajectory has none."""
+    system, made = spec.system, hit.hit_jump_after.notnull().values
+    after = hit.hit_jump_after.values[made] / system.time_days
+    jumps = np.column_stack([after, hit.hit_jump.values[made, 3:] / system.speed_km_s])
+    duration = after.sum() + hit.hit_last_leg.item() / system.time_days
+    return (float(duration), hit.hit_phase.item() * spec.period, *jumps.ravel().tolist())

@@ -1,0 +1,124 @@
+"""The `dispersion` section: every source of error, as one sigma."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from halostudy.study.sweep import MAX_CELLS, CorrectionSection, Technique
+from halostudy.study.values import (
+    Count,
+    InputFile,
+    NonNegative,
+    Number,
+    Numbers,
+    Positives,
+    Section,
+    any_case,
+    refuse,
+)
+
+MAX_CLEANUPS = 20
+FrameName = Literal["rtn", "tnw", "rotating"]
+Matrix = tuple[tuple[Number, ...], ...]
+
+
+class CovarianceSection(Section):
+    """The covariance of the state at injection: a matrix with its frame, or an OPM."""
+
+    matrix: Matrix | None = None
+    """Six rows of six, for position in km and velocity in km/s."""
+    frame: Annotated[FrameName, any_case(FrameName)] | None = None
+    """Of the matrix. rtn and tnw are the nominal's own axes at launch, with inertial velocity."""
+    opm_file: InputFile | None = None
+    """A CCSDS OPM, which states its own frame."""
+
+    @field_validator("matrix")
+    @classmethod
+    def _is_a_covariance(cls, matrix: Matrix | None) -> Matrix | None:
+        import numpy as np  # noqa: PLC0415 - most studies are checked without it.
+
+        from halostudy.covariance import check_covariance  # noqa: PLC0415
+
+        if matrix is not None:
+            if [len(row) for row in matrix] != [6] * 6:
+                raise ValueError("give six rows of six numbers.")
+            check_covariance(np.array(matrix))
+        return matrix
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.matrix is None) == (self.opm_file is None):
+            raise ValueError("give either matrix and frame, or opm_file.")
+        if (self.matrix is None) != (self.frame is None):
+            raise refuse(
+                "frame",
+                value=self.frame,
+                problem="a matrix needs one of rtn, tnw and rotating; an OPM states its own.",
+            )
+        return self
+
+
+class OrbitDeterminationSection(Section):
+    """The error of the estimate from which each plan is made, on each axis."""
+
+    position_sigma_km: NonNegative = 0.0
+    velocity_sigma_m_s: NonNegative = 0.0
+
+
+class ExecutionSection(Section):
+    """The error of each impulse, by the Gates model. Pointing is on each of two axes."""
+
+    fixed_magnitude_m_s: NonNegative = 0.0
+    proportional_magnitude_percent: NonNegative = 0.0
+    fixed_pointing_m_s: NonNegative = 0.0
+    proportional_pointing_deg: NonNegative = 0.0
+
+
+class DispersionSection(CorrectionSection):
+    """Random launches, each corrected at least cost. Limits not given here are the sweep's."""
+
+    samples: Annotated[Count, Field(ge=2)] = 1000
+    """For each delay. Raising it keeps the earlier ones."""
+    seed: Annotated[int, Field(ge=0)] = 0
+    tcm1_min_days: Positives
+    """The first correction comes no sooner."""
+    technique: Technique = "HOI"
+    max_maneuvers: Annotated[Count, Field(ge=2, le=100)] = 6
+    """Of each plan."""
+    launch_bias_m_s: Numbers | None = None
+    """Added to the launch speed on purpose. It gives the results a dimension launch_bias."""
+    launch_error_sigma_m_s: NonNegative = 0.0
+    launch_pointing_sigma_deg: Annotated[float, Field(ge=0.0, le=30.0)] = 0.0
+    """On each of two axes."""
+    covariance: CovarianceSection | None = None
+    """Its errors add to those of speed and pointing."""
+    orbit_determination: OrbitDeterminationSection | None = None
+    execution: ExecutionSection | None = None
+    cleanup_days: Positives | None = None
+    """When the way is planned afresh, from a new estimate."""
+
+    @property
+    def cases(self) -> int:
+        return self.samples * len(self.tcm1_min_days) * len(self.launch_bias_m_s or [0])
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> Self:
+        if self.cases > MAX_CELLS:
+            raise refuse(
+                "samples",
+                value=self.samples,
+                problem=f"that makes {self.cases:,} cases, and the limit is {MAX_CELLS:,}. "
+                "Use fewer samples, delays or biases.",
+            )
+        if len(self.cleanup_days or ()) > MAX_CLEANUPS:
+            raise refuse(
+                "cleanup_days", value=self.cleanup_days, problem=f"give at most {MAX_CLEANUPS}."
+            )
+        if (self.orbit_determination or self.execution) and not self.cleanup_days:
+            raise refuse(
+                "cleanup_days",
+                value=None,
+                problem="errors of navigation cost only what is spent to clean them up. Add it.",
+            )
+        self.check_before_last_day("tcm1_min_days", "cleanup_days")
+        return self

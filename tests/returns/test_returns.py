@@ -1,0 +1,139 @@
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from halostudy.errors import StudyError
+from halostudy.report.returns import returns_section
+from halostudy.returns.optimise import Entry, Return
+from halostudy.returns.shooting import Box, Jump, Search
+from halostudy.stages import halo as halo_stage
+from halostudy.stages import returns
+from halostudy.stages.mission import OrbitSpec
+from halostudy.study.document import Document
+from halostudy.study.loading import check_study, merged
+from tests.support import ROOT, InProcess, cr3bp_rate, dop853, example, study
+
+pytestmark = pytest.mark.xdist_group("returns")
+BASE = example("genesis-return")
+ONE_JUMP = BASE["returns"]["searches"][0]
+
+
+@pytest.fixture(scope="module")
+def halo():
+    return halo_stage.build(study(BASE))
+
+
+def run(halo, samples=300, departures=12, **keys):
+    search = ONE_JUMP | {
+        "departures": departures,
+        "jumps": [ONE_JUMP["jumps"][0] | {"samples": samples}],
+    }
+    small = {"searches": [search], "optimised": 1, "manifold_departures": 60, "connect_az_km": 9e9}
+    return returns.build(study(BASE, returns=small | keys), halo, InProcess())
+
+
+@pytest.fixture(scope="module")
+def found(halo):
+    return run(halo, entry_angle_deg=-8, connect_az_km=360_000)
+
+
+def assert_true_trajectories(halo, found):
+    solved = found.isel(candidate=found.status.values == "converged")
+    assert solved.sizes["candidate"] > 1
+    assert solved.entry_altitude.values == pytest.approx(125, abs=1e-3)
+    assert (solved.cost <= solved.corrected_cost).all()
+    for index in range(solved.sizes["candidate"]):
+        way = solved.isel(candidate=index)
+        legs = [way.isel(leg=leg) for leg in range(int(way.leg_duration.count()))]
+        for leg in legs:
+            flown = dop853(halo.mu, leg.leg_start.values, leg.leg_duration.item() / halo.time_days)
+            assert np.linalg.norm((flown - leg.leg_end.values)[:3]) * halo.length_km < 1.0
+        jumps = np.reshape([b.leg_start - a.leg_end for a, b in pairwise(legs)], (-1, 6))
+        assert not jumps[:, :3].any()
+        total = np.linalg.norm(jumps, axis=1).sum() * 1000 * halo.speed_km_s
+        assert total == pytest.approx(way.cost.item(), abs=1e-6)
+
+
+def test_every_leg_agrees_with_dop853_and_the_entry_angle_is_met(halo, found):
+    assert_true_trajectories(halo, found)
+    assert found.entry_angle.dropna("candidate").values == pytest.approx(-8, abs=2e-3)
+    assert returns_section(halo, found).tiles
+
+
+def test_hits_end_in_the_target_box_under_dop853(halo, found):
+    hits = found.isel(hit=found.hit_search.values == "one jump").isel(hit=slice(None, None, 25))
+    assert hits.sizes["hit"] > 3
+    units = np.repeat([halo.length_km, halo.speed_km_s], 3)
+    for index in range(hits.sizes["hit"]):
+        hit = hits.isel(hit=index, jump=0)
+        state = dop853(halo.mu, hit.hit_start.values, hit.hit_jump_after.item() / halo.time_days)
+        state = dop853(
+            halo.mu, state + hit.hit_jump.values / units, hit.hit_last_leg.item() / halo.time_days
+        )
+        state[0] -= 1 - halo.mu
+        assert (np.abs(state) < 1.001 * np.repeat([1e-4, 0.2], 3)).all()
+
+
+def test_connections_meet_in_position_and_lead_to_both_orbits(halo, found):
+    best = found.isel(connection=0)
+    before, after = best.connection_state.values
+    assert np.linalg.norm((before - after)[:3]) * halo.length_km < 0.1
+    back, on = best.connection_duration.values / halo.time_days
+    start = dop853(halo.mu, before, -back)
+    assert np.linalg.norm(halo.state.values - start, axis=1).min() < 1e-4
+    assert dop853(halo.mu, after, on)[0] > 1.007
+
+
+def test_a_fast_pass_through_a_tiny_box_is_found(halo):
+    model, start = OrbitSpec.stored(halo).build().model, np.array([0.99, 0, 0, 0, 0.05, 0.0])
+    origin = np.array([1 - halo.mu, 0, 0, 0, 0, 0])
+    passing = solve_ivp(
+        cr3bp_rate, (0, 0.777), start - origin, args=(halo.mu,), rtol=1e-12, atol=1e-14
+    )
+    for aside, hits in [(0.9e-7, 20), (3e-7, 0)]:  # 15 km, passed in 20 s.
+        box = Box(tuple(passing.y[:, -1] + origin + aside * np.eye(6)[2]), (1e-7,) * 3 + (1,) * 3)
+        search = Search(model, (Jump(0.1, (0,) * 6, 20),), 2.0, box)
+        findings = search.run(start, 20, np.random.default_rng(0), 5)
+        assert findings.counts.total() == hits
+        assert findings.nearest.miss == pytest.approx(aside / 1e-7, rel=0.01)
+
+
+def test_the_entrys_gradient_agrees_with_finite_differences(halo):
+    spec = OrbitSpec.stored(halo)
+    unknowns = np.array([0.8, 2.0, 1e-5, 2e-5, -1e-5, 1.0, -2e-5, 1e-5, 1e-5])
+    trial = Return(spec.build(), 1e-8, Entry(spec.system, 4.3e-5, -0.1), unknowns, 5.2)
+    steps = np.diag(1e-5 * trial.scales * np.append(100, np.ones(8)))
+    differences = [(trial.moved(step).miss - trial.moved(-step).miss) / 2 for step in steps]
+    assert steps @ trial.gradient == pytest.approx(differences, rel=2e-3)
+
+
+def test_a_search_with_no_hit_gives_its_nearest_miss_and_is_repeatable(halo):
+    first, second = (
+        run(
+            halo,
+            20,
+            2,
+            target={"within_km": 1.0, "position_km": [1.49e8, 0, 0]},
+            manifold_departures=0,
+        )
+        for _ in range(2)
+    )
+    assert (first.sizes["hit"], first.sizes["candidate"], first.search_hits.item()) == (0, 0, 0)
+    assert 1 < first.search_nearest_miss.item() == second.search_nearest_miss.item() < 1e7
+    assert "has no hit" in returns_section(halo, first).blocks[1].text
+
+
+def test_a_search_that_branches_too_far_is_refused_with_its_size():
+    search = ONE_JUMP | {"jumps": ONE_JUMP["jumps"] * 3}
+    with pytest.raises(StudyError, match="2,700,000,000,000 samples"):
+        check_study(Document(ROOT, merged(BASE, {"returns": {"searches": [search]}})))
+
+
+@pytest.mark.slow
+def test_the_genesis_return(halo):
+    found = returns.build(study(BASE), halo, InProcess())
+    assert (found.search_hits_via_l2_without_loop > 0).values.tolist() == [True, True, False]
+    assert found.cost.where(found.via_l2 & (found.loops == 0)).min() <= 17.0
+    assert_true_trajectories(halo, found)
