@@ -9,7 +9,7 @@ import pytest
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import nominal as nominal_stage
 from halostudy.stages import sweep as sweep_stage
-from halostudy.stages.mission import OrbitSpec
+from halostudy.stages.specs import OrbitSpec
 from tests.support import InProcess, study
 
 

@@ -1,6 +1,7 @@
 """What the tests share: an independent integrator, studies, and ways to run them."""
 
 import csv
+import json
 import os
 import subprocess
 import sys
@@ -51,7 +52,8 @@ def study(base=GENESIS, **changes):
 
 
 def example(name):
-    return yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text())
+    content = yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text())
+    return json.loads(json.dumps(content, default=str))  # Dates become text again.
 
 
 class InProcess:

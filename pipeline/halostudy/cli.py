@@ -5,6 +5,7 @@ import io
 import json
 import sys
 from collections.abc import Sequence
+from pathlib import Path
 
 from halostudy import __version__
 from halostudy.errors import StudyError
@@ -26,6 +27,14 @@ def _schema(_: argparse.Namespace) -> None:
     print(json.dumps(Study.model_json_schema(), indent=2))
 
 
+def _export(arguments: argparse.Namespace) -> None:
+    from halostudy.export import export  # noqa: PLC0415 - slow to import.
+
+    given = {dim: getattr(arguments, dim) for dim in ("launch_error", "tcm1_min", "max_maneuvers")}
+    cell = {dim: value for dim, value in given.items() if value is not None}
+    export(load_study(arguments.study), Path(arguments.output), cell)
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="halostudy", description="Parametric studies of halo-orbit missions."
@@ -37,6 +46,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     validate.set_defaults(run=_validate)
     schema = commands.add_parser("schema", help="print the study file's JSON schema, for editors")
     schema.set_defaults(run=_schema)
+    export = commands.add_parser(
+        "export", help="write a mission, or a cell of its sweep, as a CCSDS OEM"
+    )
+    export.add_argument("study", metavar="STUDY.yaml")
+    export.add_argument("output", metavar="FILE.oem")
+    export.add_argument("--launch-error", type=float, metavar="M_S")
+    export.add_argument("--tcm1-min", type=float, metavar="DAYS")
+    export.add_argument("--max-maneuvers", type=int, metavar="N", help="by default, the most")
+    export.set_defaults(run=_export)
     arguments = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -28,6 +28,7 @@ class Stage:
 _SOLVER = ("manifold.offset_km", "sweep.method", "sweep.min_maneuver_m_s", "sweep.cone")
 _GRID = ("sweep.max_maneuvers", "sweep.tcm1_min_days")
 _SWEEP = ("sweep.techniques", "sweep.launch_error_m_s", "sweep.latest_maneuver_days")
+_MISSION = ("forces", "lissajous", "launch", "insertion", "burns", "entry", "return_from", "backup")
 _STAGES = [
     Stage("halo", (), ("system", "halo")),
     Stage("manifold", ("halo",), ("manifold",), fans_out=True),
@@ -37,6 +38,15 @@ _STAGES = [
     Stage("sensitivity", ("halo", "nominal", "sweep"), ("sensitivity",), fans_out=True),
     Stage("dispersion", ("halo", "nominal"), ("manifold.offset_km", "dispersion"), fans_out=True),
     Stage("returns", ("halo",), ("manifold.offset_km", "returns"), fans_out=True),
+    Stage("low_thrust", ("halo",), ("manifold.offset_km", "low_thrust"), fans_out=True),
+    Stage("mission", ("halo",), ("manifold.offset_km", *(f"mission.{key}" for key in _MISSION))),
+    Stage("launch_period", ("mission",), ("mission.launch_period",), fans_out=True),
+    Stage(
+        "mission_sweep",
+        ("halo", "mission"),
+        (*_SOLVER, *_GRID, *_SWEEP, "sensitivity"),
+        fans_out=True,
+    ),
 ]
 
 
@@ -61,10 +71,16 @@ class Plan:
             "sensitivity": study.sweep,
             "dispersion": study.dispersion,
             "returns": study.returns,
+            "low_thrust": study.low_thrust,
+            "mission": study.mission,
+            "launch_period": study.mission and study.mission.launch_period,
+            "mission_sweep": study.mission and study.sweep,
         }
         self.stages = {stage.name: stage for stage in _STAGES if wanted.get(stage.name, True)}
         if study.nominal and study.nominal.design:
             self.stages["nominal"] = replace(self.stages["nominal"], fans_out=True)
+        if study.mission and study.mission.return_from == "returns":
+            self.stages["mission"] = replace(self.stages["mission"], inputs=("halo", "returns"))
         budget = ("sweep.budget_m_s",) if study.sweep else ()
         self.stages["report"] = Stage("report", tuple(self.stages), ("name", "published", *budget))
         self._values = study.model_dump(mode="json")

@@ -17,3 +17,7 @@ def check_inputs(study: Study) -> None:
         from halostudy.formats.opm import read_covariance
 
         read_covariance(covariance.opm_file)
+    if study.mission:
+        from halostudy.stages.mission_brief import brief_of
+
+        brief_of(study)

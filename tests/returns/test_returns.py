@@ -10,7 +10,7 @@ from halostudy.returns.optimise import Entry, Return
 from halostudy.returns.shooting import Box, Jump, Search
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import returns
-from halostudy.stages.mission import OrbitSpec
+from halostudy.stages.specs import OrbitSpec
 from halostudy.study.document import Document
 from halostudy.study.loading import check_study, merged
 from tests.support import ROOT, InProcess, cr3bp_rate, dop853, example, study

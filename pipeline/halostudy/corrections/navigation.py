@@ -8,7 +8,7 @@ import numpy as np
 
 from halostudy.arrays import Floats, norms
 from halostudy.corrections.methods import MOST_BURNS
-from halostudy.corrections.nominal import Nominal
+from halostudy.corrections.nominal import Reference
 from halostudy.corrections.solver import Corrector
 from halostudy.dynamics.model import ForceModel, chain
 from halostudy.errors import SolverError
@@ -100,7 +100,7 @@ def fly(
 
 def linear_costs(
     model: ForceModel,
-    nominal: Nominal,
+    nominal: Reference,
     navigation: Navigation,
     launch_errors: Floats,
     plan_times: list[float],

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 
 from halostudy.arrays import Floats
+from halostudy.dynamics.model import ForceModel
 from halostudy.dynamics.path import Path
 from halostudy.errors import SolverError
 from halostudy.orbits.periodic import PeriodicOrbit
@@ -16,6 +18,28 @@ SEARCH_PERIODS = 2.0
 """How long after launch the closest approach is looked for."""
 SAMPLES = 2000
 APPROACHES_REFINED = 6
+
+
+class Reference(Protocol):
+    """What the correction solver needs of a planned flight, in any force model."""
+
+    @property
+    def model(self) -> ForceModel: ...
+    @property
+    def launch_state(self) -> Floats: ...
+    @property
+    def insertion_time(self) -> float: ...
+    @property
+    def path(self) -> Path:
+        """From launch at time 0, to the insertion at least."""
+
+    @property
+    def gap(self) -> Floats:
+        """The change of state at insertion."""
+
+    def at(self, times: Floats) -> Floats: ...
+    def halo_at(self, times: Floats | float) -> Floats:
+        """Where the spacecraft should be once it has arrived."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +51,10 @@ class Nominal:
     insertion_time: float
     launch_phase: float
     """The orbit's own time at launch."""
+
+    @property
+    def model(self) -> ForceModel:
+        return self.orbit.model
 
     @cached_property
     def path(self) -> Path:

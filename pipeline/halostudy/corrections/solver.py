@@ -11,7 +11,7 @@ from halostudy.corrections.cone import Cone
 from halostudy.corrections.flight import Burns, Flight, Rendezvous
 from halostudy.corrections.methods import MethodName, cheapest, primer_peak
 from halostudy.corrections.newton import Optimum
-from halostudy.corrections.nominal import Nominal
+from halostudy.corrections.nominal import Reference
 from halostudy.corrections.targets import Target
 from halostudy.dynamics.model import ForceModel, transitions
 from halostudy.dynamics.path import Path
@@ -89,7 +89,7 @@ class Corrector:
     """
 
     model: ForceModel
-    nominal: Nominal
+    nominal: Reference
     target: Target
     method: MethodName
     least_size: float
@@ -141,7 +141,7 @@ class Corrector:
         count = int(np.clip(np.ceil((radians[-1] - first) / MESH_STEP_RAD), 4, MAX_INTERVALS))
         mesh = np.interp(np.linspace(first, radians[-1], count + 1), radians, times)
         mesh[[0, -1]] = earliest, self.target.time
-        inserts = int(mesh[0] <= nominal.insertion_time <= mesh[-1])
+        inserts = int(mesh[0] <= nominal.insertion_time <= mesh[-1] and nominal.gap[3:].any())
         burns = Burns(
             np.full(inserts, nominal.insertion_time), np.tile(nominal.gap[3:], (inserts, 1))
         )

@@ -15,21 +15,14 @@ import numpy as np
 
 from halostudy.arrays import Floats
 from halostudy.dynamics.compiler import prepare_compiler
+from halostudy.dynamics.integrators import LANES, fly_batches, fly_steps, split_field
 from halostudy.dynamics.model import Field
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.symbolic import Equations, field_derivatives, with_transition
 from halostudy.dynamics.system import BODIES, System
-from halostudy.errors import SolverError
 
-LANES = 8
-"""Arcs flown at once in vector registers."""
 COAST_TOLERANCE = 1e-18
 FLOW_TOLERANCE = 1e-13
-MAX_FLOW_STEPS = 500
-MAX_COAST_STEPS = 20_000
-
-_SUCCESS = heyoka.taylor_outcome.success
-_IDENTITY = np.eye(6).reshape(36, 1)
 
 
 def equations_of_motion() -> tuple[Equations, list[Any]]:
@@ -101,53 +94,21 @@ class Cr3bp:
         integrator = _compiled.coaster
         radii = [self.system.radius(body) if solid else 0.0 for body in BODIES]
         integrator.pars[:] = [self.system.mu, *radii]
-        integrator.state[:] = state - self._origin
-        integrator.time = start
-        integrator.reset_cooldowns()
-        times, coefficients, series, step = [start], [], integrator.tc, integrator.step
-        for _ in range(MAX_COAST_STEPS):
-            outcome, length = step(end - times[-1], True)
-            times.append(times[-1] + length)
-            coefficients.append(series.copy())
-            if outcome != _SUCCESS:
-                break
-        if outcome == heyoka.taylor_outcome.time_limit:
-            hit, times[-1] = None, end
-        elif -len(BODIES) <= int(outcome) < 0:  # Terminal event i is reported as -i - 1.
-            hit = BODIES[-int(outcome) - 1]
-        else:
-            raise _lost()
-        series = np.array(coefficients)
-        series[:, :, 0] += self._origin
-        return Path(np.array(times), series, integrator.state + self._origin, hit)
+        path = fly_steps(integrator, state - self._origin, start, [end], BODIES)
+        path.coefficients[:, :, 0] += self._origin
+        path.end_state[:] += self._origin
+        return path
 
     def flow(self, states: Floats, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
         integrator = _compiled.flower
         integrator.pars[:] = self.system.mu
-        count = len(states)
-        lanes = np.minimum(np.arange(count + -count % LANES), count - 1)  # Spare lanes repeat.
-        columns = np.empty((42, len(lanes)))
-        columns[:6] = (states[lanes] - self._origin).T
-        columns[6:] = _IDENTITY
-        durations = (ends - starts)[lanes]
-        if not np.isfinite(durations.sum()):
-            raise _lost()
-        work, reached = integrator.state, np.empty(len(lanes))
-        for first in range(0, len(lanes), LANES):
-            batch = slice(first, first + LANES)
-            work[:] = columns[:, batch]
-            integrator.set_time(0.0)
-            integrator.propagate_until(durations[batch], max_steps=MAX_FLOW_STEPS)
-            columns[:, batch], reached[batch] = work, integrator.time
-        if (reached != durations).any() or not np.isfinite(columns.sum()):
-            raise _lost()
-        rows = np.ascontiguousarray(columns[:, :count].T)
-        return rows[:, :6] + self._origin, rows[:, 6:].reshape(count, 6, 6)
+        ends, matrices = fly_batches(integrator, states - self._origin, starts, ends)
+        return ends + self._origin, matrices
 
     def field(self, states: Floats, times: Floats) -> Field:
         positions = np.ascontiguousarray((states - self._origin)[:, :3].T)
-        rows = _compiled.derivatives(positions, pars=np.full((1, len(states)), self.system.mu)).T
-        return Field(rows[:, :9].reshape(-1, 3, 3), rows[:, 9:].reshape(-1, 3, 3, 3))
+        parameters = np.full((1, len(states)), self.system.mu)
+        return split_field(_compiled.derivatives(positions, pars=parameters))
 
     def clearance(self, states: Floats, times: Floats) -> Floats:
         system = self.system
@@ -159,9 +120,3 @@ class Cr3bp:
     def rate(self, state: Floats) -> Floats:
         """The time derivative of a state."""
         return self.coast(state, 0.0, 0.0, solid=False).coefficients[0, :, 1]
-
-
-def _lost() -> SolverError:
-    return SolverError(
-        "integration_failed", "the integration ran out of steps or fell into a body's centre"
-    )

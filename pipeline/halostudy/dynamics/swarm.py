@@ -12,7 +12,7 @@ from halostudy.dynamics.cr3bp import equations_of_motion
 from halostudy.dynamics.system import System
 
 LANES = 8
-TOLERANCE = 1e-10
+TOLERANCE = 1e-13
 MAX_STEPS = 5000
 MAX_TRACED_STEPS = 600
 _CALM = np.array([0.0, 0.0, 1e3, 0.0, 0.0, 0.0])

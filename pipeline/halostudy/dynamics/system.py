@@ -40,6 +40,11 @@ class System:
     def speed_m_s(self) -> float:
         return 1000.0 * self.speed_km_s
 
+    @property
+    def state_units(self) -> Floats:
+        """Of each component, in km and km/s."""
+        return np.repeat([self.length_km, self.speed_km_s], 3)
+
     def centre(self, body: Body) -> Floats:
         return np.array([-self.mu if body == "primary" else 1.0 - self.mu, 0.0, 0.0])
 

@@ -9,9 +9,10 @@ import jinja2
 import xarray as xr
 
 from halostudy import __version__
-from halostudy.report import answer, costs, family, geometry, optimality
-from halostudy.report.blocks import Picture, Section, Tile, number
+from halostudy.report import answer, costs, family, geometry, mission, optimality
+from halostudy.report.blocks import Picture, Section, Text, Tile, number
 from halostudy.report.dispersion import dispersion_section
+from halostudy.report.low_thrust import low_thrust_section
 from halostudy.report.published import published_section
 from halostudy.report.returns import returns_section
 from halostudy.store.files import replacing
@@ -40,6 +41,9 @@ class Report:
             report=self, plotly=plotly, version=__version__
         )
         summary = "".join(f"{tile.label}: {tile.value} ({tile.detail}).\n" for tile in self.tiles)
+        blocks = [block for section in self.sections for block in section.blocks]
+        warnings = [block.text for block in blocks if isinstance(block, Text) and block.warns]
+        summary = "".join(f"Warning: {text}\n" for text in warnings) + summary
         contents = {"index.html": page.encode(), "summary.txt": summary.encode()}
         for section in self.sections:
             pictures = [block for block in section.blocks if isinstance(block, Picture)]
@@ -60,15 +64,9 @@ def build(study: Study, **stores: xr.Dataset) -> Report:
 
 
 def _sections(study: Study, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
+    """Answers first, then what lies behind them."""
     halo, sweep = stores["halo"], stores.get("sweep")
-    if "dispersion" in stores:
-        yield dispersion_section(stores["dispersion"])
-    if sweep is not None and study.sweep:
-        yield answer.answer_section(sweep, study.sweep.budget_m_s, study.sweep.min_maneuver_m_s)
-    if "returns" in stores:
-        yield returns_section(halo, stores["returns"])
-    if set(stores) <= {"halo", "manifold", "nominal"}:
-        yield Section("", [], _orbit_tiles(stores))
+    yield from _answers(study, stores)
     yield geometry.orbit_section(halo, stores["manifold"])
     if "fit_rms" in halo:
         yield family.fit_section(halo)
@@ -85,9 +83,30 @@ def _sections(study: Study, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
             yield costs.technique_section(sweep)
         if "moi_map" in stores:
             yield costs.map_section(stores["moi_map"])
-        if study.published:
+        if study.published and study.published.tables:
             yield published_section(sweep, study.published)
     yield family.family_section(halo)
+
+
+def _answers(study: Study, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
+    if "mission" in stores:
+        yield mission.mission_section(stores["halo"], stores["mission"], study.published)
+    if "launch_period" in stores:
+        yield mission.launch_period_section(stores["launch_period"], study.published)
+    if "mission_sweep" in stores:
+        names = ("mission", "mission_sweep", "nominal", "sweep")
+        yield mission.models_section(*(stores[name] for name in names))
+    if "dispersion" in stores:
+        yield dispersion_section(stores["dispersion"])
+    if study.sweep:
+        budget_m_s, least_m_s = study.sweep.budget_m_s, study.sweep.min_maneuver_m_s
+        yield answer.answer_section(stores["sweep"], budget_m_s, least_m_s)
+    if "returns" in stores:
+        yield returns_section(stores["halo"], stores["returns"])
+    if "low_thrust" in stores:
+        yield low_thrust_section(stores["halo"], stores["low_thrust"])
+    if set(stores) <= {"halo", "manifold", "nominal"}:
+        yield Section("", [], _orbit_tiles(stores))
 
 
 def _orbit_tiles(stores: dict[str, xr.Dataset]) -> list[Tile]:

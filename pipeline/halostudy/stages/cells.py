@@ -2,24 +2,33 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 from halostudy.arrays import norms
 from halostudy.corrections.cone import Cone
 from halostudy.corrections.methods import MOST_BURNS, MethodName
+from halostudy.corrections.nominal import Nominal, Reference
 from halostudy.corrections.solver import Correction, Corrector
 from halostudy.corrections.targets import ManifoldTarget, StateTarget, Target
-from halostudy.stages.mission import NominalSpec
+from halostudy.dynamics.system import System
 
 Cell: TypeAlias = tuple[str, int, float, float]
 """Technique, most maneuvers, launch error in m/s and delay in days."""
+
+
+class ReferenceSpec(Protocol):
+    """Plain values from which a worker builds the planned flight."""
+
+    @property
+    def system(self) -> System: ...
+    def build(self) -> Reference: ...
 
 
 @dataclass(frozen=True)
 class SolverSpec:
     """All that settles a correction but its target and its cell."""
 
-    nominal: NominalSpec
+    nominal: ReferenceSpec
     method: MethodName
     min_maneuver_m_s: float
     offset_km: float
@@ -27,9 +36,9 @@ class SolverSpec:
     cone: Cone | None
 
     def corrector(self, target: Target) -> Corrector:
-        nominal, system = self.nominal.build(), self.nominal.orbit.system
+        nominal, system = self.nominal.build(), self.nominal.system
         return Corrector(
-            model=nominal.orbit.model,
+            model=nominal.model,
             nominal=nominal,
             target=target,
             method=self.method,
@@ -58,23 +67,23 @@ class CellJob:
 
     @lru_cache(maxsize=8)  # noqa: B019 - the cache is small, and keyed by value on purpose.
     def corrector(self, technique: str) -> Corrector:
-        nominal, system = self.solver.nominal.build(), self.solver.nominal.orbit.system
+        nominal, system = self.solver.nominal.build(), self.solver.nominal.system
         latest = self.latest_days / system.time_days
-        return self.solver.corrector(
-            StateTarget(nominal.halo_at(latest), latest)
-            if technique == "HOI"
-            else ManifoldTarget(nominal, latest, self.solver.offset_km / system.length_km)
-        )
+        if technique == "HOI":
+            return self.solver.corrector(StateTarget(nominal.halo_at(latest), latest))
+        assert isinstance(nominal, Nominal)
+        offset = self.solver.offset_km / system.length_km
+        return self.solver.corrector(ManifoldTarget(nominal, latest, offset))
 
     def correct(self, cell: Cell) -> Correction:
         technique, most, error_m_s, delay_days = cell
-        system = self.solver.nominal.orbit.system
+        system = self.solver.nominal.system
         return self.corrector(technique).correct(
             error_m_s / system.speed_m_s, delay_days / system.time_days, most
         )
 
     def solve(self, case: Cell) -> dict[str, Any]:
-        found, system = self.correct(case), self.solver.nominal.orbit.system
+        found, system = self.correct(case), self.solver.nominal.system
         speed, day = system.speed_m_s, system.time_days
         # Clipping keeps a time that is on its bound exactly there, through the change of units.
         days = (found.burns.times * day).clip(case[3], self.latest_days)

@@ -13,7 +13,7 @@ from halostudy.corrections.nominal import Nominal
 from halostudy.dynamics.system import Body
 from halostudy.errors import SolverError, StudyError
 from halostudy.stages.labels import DAY, Quantity, axis
-from halostudy.stages.mission import OrbitSpec
+from halostudy.stages.specs import OrbitSpec
 from halostudy.study.nominal import DesignSection
 from halostudy.transfers.design import Designer, Transfer
 from halostudy.transfers.shots import Parking

@@ -26,7 +26,7 @@ from halostudy.stages.labels import (
     grid_cases,
     grid_dataset,
 )
-from halostudy.stages.mission import system_attrs
+from halostudy.stages.specs import system_attrs
 from halostudy.stages.statistics import summarise
 from halostudy.stages.sweep import cell_job
 from halostudy.study.dispersion import CovarianceSection, DispersionSection
@@ -54,7 +54,7 @@ class SampleJob:
 
     def plan_times(self, delay_days: float) -> list[float]:
         """A clean-up that would come before the first correction takes its place."""
-        day = self.cells.solver.nominal.orbit.system.time_days
+        day = self.cells.solver.nominal.system.time_days
         return [max(days, delay_days) / day for days in (delay_days, *self.cleanup_days)]
 
     def solve(self, case: tuple[Any, ...]) -> dict[str, Any]:
@@ -64,15 +64,15 @@ class SampleJob:
         flown = fly(
             self.cells.corrector(self.technique),
             self.navigation,
-            np.add(nominal.launch_state, error),
+            nominal.build().launch_state + error,
             times,
             self.max_maneuvers,
             Draws.of(self.seed, sample, len(times)),
         )
         return {
-            "cost": flown.cost * nominal.orbit.system.speed_m_s,
+            "cost": flown.cost * nominal.system.speed_m_s,
             "n_maneuvers": flown.burns,
-            "miss": flown.miss * nominal.orbit.system.length_km,
+            "miss": flown.miss * nominal.system.length_km,
         }
 
 
@@ -80,7 +80,7 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     assert study.dispersion
     section = study.dispersion
     cells = cell_job(study, halo, nominal, "dispersion")
-    planned, system = cells.solver.nominal.build(), cells.solver.nominal.orbit.system
+    planned, system = cells.solver.nominal.build(), cells.solver.nominal.system
     job = SampleJob(
         cells,
         section.technique,
@@ -115,7 +115,7 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     plans = 1 + len(job.cleanup_days)
     each = [Draws.of(section.seed, sample, plans) for sample in range(section.samples)]
     draws = Draws(*map(np.array, zip(*each, strict=True)))
-    end, model = cells.latest_days / system.time_days, planned.orbit.model
+    end, model = cells.latest_days / system.time_days, planned.model
     linear = [
         linear_costs(
             model, planned, job.navigation, errors[bias], job.plan_times(delay), end, draws
@@ -126,7 +126,7 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     dataset["cost_linear"] = Quantity("m/s", "cost by linear fixed-time targeting").of(
         system.speed_m_s * np.reshape(linear, dataset.cost.shape), *axes
     )
-    units = np.repeat([system.length_km, system.speed_km_s], 3)
+    units = system.state_units
     dataset = dataset.assign(summarise(dataset.cost, dataset.cost_linear, section.budget_m_s))
     dataset = dataset.assign(
         launch_error=Quantity("m/s", "drawn error of launch speed").of(speeds_m_s, "sample"),
@@ -183,5 +183,5 @@ def _scatter_matrix(section: CovarianceSection | None, system: System, launch: F
             root, frame = injection.local_axes("rtn", state[:3], state[3:]).T @ root, "rtn"
     else:
         root = square_root(np.array(section.matrix))
-    root = root / np.repeat([system.length_km, system.speed_km_s], 3)[:, None]
+    root = root / system.state_units[:, None]
     return root if frame == "rotating" else injection.to_rotating(system, launch, frame) @ root

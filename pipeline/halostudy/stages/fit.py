@@ -13,11 +13,10 @@ from halostudy.formats.tracks import Track, read_track
 from halostudy.orbits.family import Family, follow_family
 from halostudy.orbits.fit import fit_orbit
 from halostudy.orbits.periodic import PeriodicOrbit
-from halostudy.stages.labels import AXIS, DAY, Quantity
+from halostudy.stages.labels import AXIS, DAY, PULSATING, Quantity
 from halostudy.study.orbit import FitSection, HaloSection
 
 FEWEST_POINTS, MOST_POINTS = 10, 3000
-PULSATING = "barycentric, rotating and pulsating with the real primaries"
 
 
 def fit_window(section: FitSection, mu: float) -> tuple[str, Track]:

@@ -12,7 +12,7 @@ from halostudy.orbits.family import Family, follow_family
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.stages.fit import fit_track
 from halostudy.stages.labels import COMPONENT, DAY, ROTATING, Quantity, axis, state
-from halostudy.stages.mission import system_attrs
+from halostudy.stages.specs import system_attrs
 from halostudy.study.orbit import SIZES, HaloSection
 from halostudy.study.schema import Study
 

@@ -10,6 +10,8 @@ import xarray as xr
 from halostudy.compute.jobs import Case, Columns
 
 ROTATING = "barycentric rotating: x from the primary to the secondary, z along their orbit's pole"
+PULSATING = "barycentric, rotating and pulsating with the real primaries"
+ICRF = "geocentric ICRF"
 DAY = "day"
 """Not "days", which some versions of xarray read as a timedelta."""
 
@@ -37,7 +39,7 @@ def axis(name: str, values: Any, units: str, long_name: str) -> dict[str, xr.Var
 
 
 COMPONENT = axis("component", ["x", "y", "z", "vx", "vy", "vz"], "1", "state component")
-AXIS = axis("axis", ["x", "y", "z"], "1", "axis of the rotating frame")
+AXIS = axis("axis", ["x", "y", "z"], "1", "axis of the frame")
 OUTCOME = {
     "status": Quantity("1", "converged, or a word for what went wrong"),
     "reason": Quantity("1", "what went wrong; empty if nothing did"),

@@ -11,7 +11,7 @@ from halostudy.errors import StudyError
 from halostudy.orbits.manifold import branch, first_periapsis, seeds
 from halostudy.orbits.periodic import Kind, PeriodicOrbit
 from halostudy.stages.labels import COMPONENT, DAY, Quantity, axis, grid_cases, grid_dataset, state
-from halostudy.stages.mission import OrbitSpec, stored_system, system_attrs
+from halostudy.stages.specs import OrbitSpec, stored_system, system_attrs
 from halostudy.study.schema import Study
 
 SAMPLES = 400

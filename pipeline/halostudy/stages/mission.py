@@ -1,63 +1,232 @@
-"""The orbit and the nominal as plain values, which travel to workers and key their caches."""
+"""The whole mission in the ephemeris, from first guesses that it makes itself."""
 
-from dataclasses import asdict, dataclass, fields
-from functools import lru_cache
-from typing import TYPE_CHECKING, Self
+from collections.abc import Callable, Iterator
 
 import numpy as np
+import xarray as xr
 
-from halostudy.corrections.nominal import Nominal
-from halostudy.dynamics.cr3bp import Cr3bp
-from halostudy.dynamics.system import System
+from halostudy.arrays import Floats, norms
+from halostudy.dates import J2000_JD
+from halostudy.dynamics.earth import solar_time_hours
+from halostudy.dynamics.solar import SolarModel
+from halostudy.errors import CONVERGED, SolverError, StudyError
+from halostudy.mission import guess
+from halostudy.mission.backups import Backup
+from halostudy.mission.constraints import injection
+from halostudy.mission.design import Brief, assemble, outbound
+from halostudy.mission.lissajous import Lissajous, shape_with, to_rotating
+from halostudy.mission.patches import Patches, Trajectory, patches_along
 from halostudy.orbits.periodic import PeriodicOrbit
+from halostudy.stages.labels import COMPONENT, DAY, ICRF, OUTCOME, PULSATING, Quantity, axis
+from halostudy.stages.manifold import offset_km
+from halostudy.stages.mission_brief import brief_of, days_of
+from halostudy.stages.specs import OrbitSpec, system_attrs
+from halostudy.study.mission import BackupSection
+from halostudy.study.schema import Study
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-
-def system_attrs(system: System) -> dict[str, float]:
-    """What a reader needs to give the nondimensional values their units."""
-    return {**asdict(system), "time_days": system.time_days}
-
-
-def stored_system(dataset: "xr.Dataset") -> System:
-    return System(**{field.name: dataset.attrs[field.name] for field in fields(System)})
+GUESSES_TRIED = 3
+PATH_SAMPLES, BRANCH_SAMPLES, BRANCHES = 3000, 200, 12
+EPOCH = Quantity(DAY, "Julian date, TDB")
 
 
-@dataclass(frozen=True)
-class OrbitSpec:
-    system: System
-    state: tuple[float, ...]
-    period: float
-
-    @classmethod
-    def stored(cls, halo: "xr.Dataset") -> Self:
-        return cls(stored_system(halo), tuple(halo.state.values[0].tolist()), float(halo.period))
-
-    @lru_cache(maxsize=4)  # noqa: B019 - the cache is small, and keyed by value on purpose.
-    def build(self) -> PeriodicOrbit:
-        return PeriodicOrbit(Cr3bp(self.system), np.array(self.state), self.period)
-
-
-@dataclass(frozen=True)
-class NominalSpec:
-    orbit: OrbitSpec
-    launch_state: tuple[float, ...]
-    insertion_time: float
-    launch_phase: float
-
-    @classmethod
-    def stored(cls, halo: "xr.Dataset", nominal: "xr.Dataset") -> Self:
-        orbit = OrbitSpec.stored(halo)
-        return cls(
-            orbit,
-            tuple(nominal.launch_state.values.tolist()),
-            float(nominal.insertion_time) / orbit.system.time_days,
-            float(nominal.halo_time_at_launch) / orbit.system.time_days,
+def build(study: Study, halo: xr.Dataset, returns: xr.Dataset | None = None) -> xr.Dataset:
+    assert study.mission
+    section, brief, periodic = study.mission, brief_of(study), OrbitSpec.stored(halo).build()
+    model, offset = brief.model, offset_km(study, halo) / halo.length_km
+    try:
+        epoch = (
+            model.time(days_of(section.lissajous.epoch))
+            if section.lissajous.epoch
+            else guess.epoch_for(periodic, offset)
         )
-
-    @lru_cache(maxsize=4)  # noqa: B019
-    def build(self) -> Nominal:
-        return Nominal(
-            self.orbit.build(), np.array(self.launch_state), self.insertion_time, self.launch_phase
+        ay = section.lissajous.ay_km and section.lissajous.ay_km / halo.length_km
+        shape = shape_with(periodic, halo.attrs["point"], ay)
+        orbit = Lissajous.near(
+            model, shape, periodic.period, epoch, (0.6 * periodic.period, brief.entry.time)
         )
+        out = outbound(brief, guess.way_out(orbit, offset, 0.0))
+        homes: Iterator[Patches]
+        if returns is None:
+            ways = guess.ways_home(orbit, offset, brief.entry.time)
+            homes = (
+                patches_along(model, way.path, way.seed_time, way.perigee_time) for way in ways
+            )
+        else:
+            homes = _from_returns(brief, periodic, epoch, returns)
+        mission = _first_to_converge(homes, lambda home: assemble(brief, out, orbit, home))
+    except SolverError as error:
+        raise StudyError(
+            f"mission: {error}. Free a burn or add one, or move mission.entry.date: the way home "
+            "is open for some weeks in each revolution of the orbit."
+        ) from error
+    dataset = xr.merge(
+        [
+            _describe(brief, mission),
+            _manifolds(orbit, offset),
+            _backups(brief, mission, section.backup),
+        ]
+    )
+    dataset["lissajous_epoch"] = EPOCH.of(model.days(epoch) + J2000_JD)
+    return dataset.assign_coords(COMPONENT).assign_attrs(system_attrs(model.system))
+
+
+def _first_to_converge(
+    homes: Iterator[Patches], solve: Callable[[Patches], Trajectory]
+) -> Trajectory:
+    failures = []
+    for _, home in zip(range(GUESSES_TRIED), homes, strict=False):
+        try:
+            return solve(home)
+        except SolverError as error:
+            failures.append(error)
+    raise (
+        failures[0]
+        if failures
+        else SolverError("no_guess", "no way home by L2 was found near that date")
+    )
+
+
+def _from_returns(
+    brief: Brief, orbit: PeriodicOrbit, epoch: float, returns: xr.Dataset
+) -> Iterator[Patches]:
+    """Returns by L2 with no loop, each on the revolution that enters nearest the date."""
+    day, options = brief.model.system.time_days, []
+    for index in np.flatnonzero(returns.via_l2 & (returns.loops == 0)):
+        way = returns.isel(candidate=index)
+        departure = epoch + way.departure_phase.item() * orbit.period
+        turns = (brief.entry.time - departure - way.flight_time.item() / day) / orbit.period
+        late_days = abs(turns - round(turns)) * orbit.period * day
+        options.append(
+            (late_days + way.cost.item(), departure + round(turns) * orbit.period, index)
+        )
+    for _, departure, index in sorted(options):
+        way = returns.isel(candidate=index).dropna("leg", subset=["leg_duration"])
+        legs = zip(way.leg_start.values, way.leg_duration.values / day, strict=True)
+        yield guess.from_cr3bp(brief.model, orbit, departure, list(legs))
+
+
+def _rotating(
+    model: SolarModel, long_name: str, times: Floats, states: Floats, *dims: str
+) -> xr.Variable:
+    flat = to_rotating(model, times.ravel(), states.reshape(-1, 6))
+    quantity = Quantity("1", f"{long_name} (nondimensional)", (*dims, "component"), PULSATING)
+    return quantity.of(flat.reshape(states.shape))
+
+
+def _describe(brief: Brief, mission: Trajectory) -> xr.Dataset:
+    model, system, times = brief.model, brief.model.system, mission.times
+    points, samples = brief.points(mission.patches), mission.path.even_times(PATH_SAMPLES)
+    path = _rotating(model, "state along the mission", samples, mission.path.at(samples), "sample")
+    # The orbit proper: from when the transfer has wound on until the return leaves.
+    on_orbit = path.values[(samples > 0.25 * times[-1]) & (samples < 0.7 * times[-1])]
+    state = Quantity("km, km/s", "", ("patch", "component"), ICRF)
+    variables = {
+        "epoch": EPOCH.of(model.days(times) + J2000_JD, "patch"),
+        "patch_time": Quantity(DAY, "from the launch date asked for").of(
+            times * system.time_days, "patch"
+        ),
+        "state_in": state._replace(long_name="state on arrival").of(
+            mission.states_in * system.state_units
+        ),
+        "state_out": state._replace(long_name="state on leaving").of(
+            mission.states_out * system.state_units
+        ),
+        "injection_cost": Quantity("m/s", "impulse that leaves the parking orbit").of(
+            injection(model, mission.states_out[0]) * system.speed_m_s
+        ),
+        "burn_patch": Quantity("1", "patch point of each burn; the first is the insertion").of(
+            points, "burn"
+        ),
+        "burn_cost": Quantity("m/s", "size of the burn").of(
+            norms(mission.impulses[points]) * system.speed_m_s, "burn"
+        ),
+        "entry_solar_time": Quantity("hour", "apparent local solar time of entry").of(
+            solar_time_hours(mission.states_in[-1, :3], model.days(times[-1]))
+        ),
+        "ay": Quantity("km", "largest |y| on the orbit").of(
+            np.abs(on_orbit[:, 1]).max() * system.length_km
+        ),
+        "az": Quantity("km", "largest |z| on the orbit").of(
+            np.abs(on_orbit[:, 2]).max() * system.length_km
+        ),
+        "path": path,
+        "path_epoch": EPOCH.of(model.days(samples) + J2000_JD, "sample"),
+    }
+    units = {"altitude": "km", "flight_path": "degree", "latitude": "degree", "longitude": "degree"}
+    for (name, unit), each in zip(units.items(), brief.entry.constraints(model), strict=True):
+        value, _ = each.measure(model, mission.states_in[-1], times[-1])
+        variables[f"entry_{name}"] = Quantity(unit, each.name.partition(" (")[0]).of(value)
+    return xr.Dataset(variables)
+
+
+def _manifolds(orbit: Lissajous, offset: float) -> xr.Dataset:
+    """The orbit that the design started from, and its manifolds over one revolution."""
+    model, path = orbit.trajectory.model, orbit.trajectory.path
+    starts = path.times[0] + orbit.period * (1.0 + np.arange(BRANCHES) / BRANCHES)
+    branches = [
+        *(orbit.branch("stable", time, offset, time - 1.2 * orbit.period) for time in starts),
+        *(orbit.branch("unstable", time, offset, time + 1.2 * orbit.period) for time in starts),
+    ]
+    times = np.array([each.even_times(BRANCH_SAMPLES) for each in branches])
+    states = np.array([each.at(own) for each, own in zip(branches, times, strict=True)])
+    samples = path.even_times(PATH_SAMPLES // 3)
+    variables = {
+        "lissajous": _rotating(
+            model, "the Lissajous orbit", samples, path.at(samples), "lissajous_sample"
+        ),
+        "manifold": _rotating(
+            model,
+            "its manifolds",
+            times,
+            states.reshape(2, BRANCHES, -1, 6),
+            "kind",
+            "branch",
+            "branch_sample",
+        ),
+    }
+    return xr.Dataset(variables, axis("kind", ["stable", "unstable"], "1", "manifold"))
+
+
+def _backups(brief: Brief, mission: Trajectory, section: BackupSection) -> xr.Dataset:
+    model, system, count = brief.model, brief.model.system, section.chances
+    backup = Backup(
+        model,
+        brief.entry,
+        section.warning_days / system.time_days,
+        section.flyover_altitude_km,
+        section.orbit_days / system.time_days,
+    )
+    epochs, costs, states = (
+        np.full((count, 4), np.nan),
+        np.full((count, 4), np.nan),
+        np.full((count, 4, 6), np.nan),
+    )
+    status, reason = (
+        np.full(count, "not_computed", object),
+        np.full(count, "an earlier chance failed", object),
+    )
+    approach = mission.path
+    for index in range(count):
+        try:
+            chance = backup.after(approach, captures=index == 0)
+        except SolverError as error:
+            status[index], reason[index] = error.status, error.reason
+            break
+        status[index], reason[index], approach = CONVERGED, "", chance.legs[-1]
+        epochs[index] = model.days(chance.times) + J2000_JD
+        costs[index] = np.append(norms(chance.impulses), 0.0) * system.speed_m_s
+        states[index] = [*(leg.states[0] for leg in chance.legs), approach.end_state]
+        states[index] *= system.state_units
+    variables = {
+        "backup_epoch": EPOCH.of(epochs, "chance", "event"),
+        "backup_cost": Quantity("m/s", "size of the burn").of(costs, "chance", "event"),
+        "backup_state": Quantity("km, km/s", "state on leaving", frame=ICRF).of(
+            states, "chance", "event", "component"
+        ),
+        "backup_status": OUTCOME["status"].of(status, "chance"),
+        "backup_reason": OUTCOME["reason"].of(reason, "chance"),
+    }
+    events = axis("event", ["deflection", "perigee", "apogee", "entry"], "1", "event of a backup")
+    return xr.Dataset(
+        variables, axis("chance", 2 + np.arange(count), "1", "chance at entry") | events
+    )

@@ -13,7 +13,7 @@ from halostudy.orbits.manifold import branch, seeds
 from halostudy.stages.cells import SolverSpec
 from halostudy.stages.labels import COMPONENT, DAY, Quantity, axis, grid_cases, grid_dataset, state
 from halostudy.stages.manifold import SIDES, side_axis
-from halostudy.stages.mission import system_attrs
+from halostudy.stages.specs import NominalSpec, system_attrs
 from halostudy.stages.sweep import solver_spec
 from halostudy.study.schema import Study
 
@@ -29,6 +29,7 @@ QUANTITIES = {
 
 @dataclass(frozen=True)
 class MapJob:
+    nominal: NominalSpec
     solver: SolverSpec
     delay_days: float
     max_maneuvers: int
@@ -39,7 +40,7 @@ class MapJob:
 
     def solve(self, case: tuple[str, float, float]) -> dict[str, Any]:
         side, t0_days, ts_days = case
-        nominal, system = self.solver.nominal.build(), self.solver.nominal.orbit.system
+        nominal, system = self.nominal.build(), self.nominal.system
         arrival = nominal.insertion_time + t0_days / system.time_days
         offset = SIDES[side] * self.solver.offset_km / system.length_km
         joining, delay = arrival - ts_days / system.time_days, self.delay_days / system.time_days
@@ -57,8 +58,9 @@ class MapJob:
 def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) -> xr.Dataset:
     assert study.sweep
     sweep, twelfth_days = study.sweep, float(halo.period_days) / 12
+    spec = NominalSpec.stored(halo, nominal)
     job = MapJob(
-        solver_spec(study, halo, nominal, sweep), sweep.tcm1_min_days[0], sweep.max_maneuvers[-1]
+        spec, solver_spec(study, halo, spec, sweep), sweep.tcm1_min_days[0], sweep.max_maneuvers[-1]
     )
     t0 = sweep.moi_map.t0_days or DEFAULT_T0 * twelfth_days
     ts = sweep.moi_map.ts_days or DEFAULT_TS * twelfth_days
@@ -80,5 +82,5 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
             max_maneuvers=Quantity("1", "most impulses").of(job.max_maneuvers),
         )
         .assign_coords(COMPONENT)
-        .assign_attrs(system_attrs(job.solver.nominal.orbit.system))
+        .assign_attrs(system_attrs(job.solver.nominal.system))
     )

@@ -11,7 +11,7 @@ from halostudy.errors import SolverError, StudyError
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.stages.labels import AXIS, COMPONENT, DAY, ROTATING, Quantity, axis, state
 from halostudy.stages.manifold import offset_km
-from halostudy.stages.mission import OrbitSpec, system_attrs
+from halostudy.stages.specs import OrbitSpec, system_attrs
 from halostudy.study.nominal import NominalSection
 from halostudy.study.schema import Study
 

@@ -13,7 +13,7 @@ from halostudy.errors import SolverError
 from halostudy.orbits.family import Family, follow_family
 from halostudy.returns.connections import Cut, connections
 from halostudy.stages.labels import DAY, Quantity, state
-from halostudy.stages.mission import OrbitSpec
+from halostudy.stages.specs import OrbitSpec
 
 KEPT = 3
 """For each orbit arrived at."""

@@ -100,7 +100,7 @@ def shoot(
     case, slot = np.nonzero(np.isfinite(columns["hits"][:, :, 0]))
     rows, numbers = columns["hits"][case, slot], case // count
     cost, last_leg, _, loops, via_l2 = rows[:, : len(_SCALARS)].T
-    units = np.repeat([system.length_km, system.speed_km_s], 3)
+    units = system.state_units
     hits = {
         "search": Quantity("1", "the search that found it").of(
             np.full(len(rows), search.name, object), "hit"
@@ -136,7 +136,7 @@ def shoot(
 def _starts(search: SearchSection, orbit: PeriodicOrbit, offset: float) -> tuple[Floats, Floats]:
     system = orbit.model.system
     if search.start_states:
-        units = np.repeat([system.length_km, system.speed_km_s], 3)
+        units = system.state_units
         return np.full(search.starts, np.nan), search.start_states / units
     phases = np.arange(search.departures) / search.departures
     return phases, seeds(orbit, "unstable", phases * orbit.period, offset)

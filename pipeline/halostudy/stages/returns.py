@@ -11,9 +11,9 @@ from halostudy.errors import CONVERGED, StudyError
 from halostudy.returns.optimise import Entry, Return, cheapest_nearby, meet_entry
 from halostudy.stages.labels import AXIS, COMPONENT, DAY, OUTCOME, ROTATING, Quantity, axis, state
 from halostudy.stages.manifold import offset_km
-from halostudy.stages.mission import OrbitSpec, system_attrs
 from halostudy.stages.return_connections import ConnectionJob, connect
 from halostudy.stages.return_searches import shoot
+from halostudy.stages.specs import OrbitSpec, system_attrs
 from halostudy.study.returns import MAX_JUMPS, SearchSection
 from halostudy.study.schema import Study
 

@@ -12,6 +12,7 @@ from halostudy.stages.cells import Cell, CellJob
 from halostudy.stages.labels import Quantity, grid_cases, grid_dataset
 from halostudy.stages.sweep import CELL_DIMS, cell_job
 from halostudy.study.schema import Study
+from halostudy.study.sweep import SensitivitySection
 
 ERROR_STEP_M_S = 0.01
 DELAY_STEP = 1e-3
@@ -60,6 +61,12 @@ class NeighboursJob:
 def build(
     study: Study, halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset, pool: Fanning
 ) -> xr.Dataset:
+    return solve(cell_job(study, halo, nominal), sweep, study.sensitivity, pool, "sensitivity")
+
+
+def solve(
+    job: CellJob, sweep: xr.Dataset, section: SensitivitySection, pool: Fanning, label: str
+) -> xr.Dataset:
     axes = {dim: sweep[dim].variable for dim in CELL_DIMS}
     cells = grid_cases(axes)
     names = ["status", "reason", "cost", "n_maneuvers", "multiplier_launch_error"]
@@ -70,10 +77,9 @@ def build(
     suspects = solved[
         (flat["n_maneuvers"][solved] < 2) | (abs(errors[solved]) < ERROR_STEP_M_S / 2)
     ]
-    sample = np.random.default_rng(0).permutation(solved)[: study.sensitivity.checked_cells]
+    sample = np.random.default_rng(0).permutation(solved)[: section.checked_cells]
     rows = np.union1d(sample, suspects)
-    job = NeighboursJob(cell_job(study, halo, nominal))
-    near = pool.fan_out(job, [cells[row] for row in rows], "sensitivity")
+    near = pool.fan_out(NeighboursJob(job), [cells[row] for row in rows], label)
 
     steps = np.column_stack([np.full(len(rows), ERROR_STEP_M_S), DELAY_STEP * delays[rows]])
     sides = (near["cost"] - flat["cost"][rows, None, None]) / (steps[:, :, None] * [-1.0, 1.0])

@@ -10,7 +10,7 @@ from halostudy.compute.jobs import Fanning
 from halostudy.corrections.cone import Cone
 from halostudy.corrections.methods import MOST_BURNS
 from halostudy.errors import CONVERGED, StudyError
-from halostudy.stages.cells import CellJob, SolverSpec
+from halostudy.stages.cells import CellJob, ReferenceSpec, SolverSpec
 from halostudy.stages.labels import (
     AXIS,
     COMPONENT,
@@ -23,9 +23,9 @@ from halostudy.stages.labels import (
     state,
 )
 from halostudy.stages.manifold import libration_distance_km, offset_km
-from halostudy.stages.mission import NominalSpec, system_attrs
+from halostudy.stages.specs import NominalSpec, system_attrs
 from halostudy.study.schema import Study
-from halostudy.study.sweep import CorrectionSection
+from halostudy.study.sweep import CorrectionSection, SweepSection
 
 CELL_DIMS = ("technique", "max_maneuvers", "launch_error", "tcm1_min")
 TOLERANCE_KM = 0.5
@@ -48,14 +48,14 @@ QUANTITIES = {
 
 
 def solver_spec(
-    study: Study, halo: xr.Dataset, nominal: xr.Dataset, section: CorrectionSection
+    study: Study, halo: xr.Dataset, nominal: ReferenceSpec, section: CorrectionSection
 ) -> SolverSpec:
     cone = None
     if section.cone:
         x, y, z = (value / math.hypot(*section.cone.axis) for value in section.cone.axis)
         cone = Cone((x, y, z), math.radians(section.cone.half_angle_deg))
     return SolverSpec(
-        nominal=NominalSpec.stored(halo, nominal),
+        nominal=nominal,
         method=section.method,
         min_maneuver_m_s=section.min_maneuver_m_s,
         offset_km=offset_km(study, halo),
@@ -66,8 +66,14 @@ def solver_spec(
 
 def cell_job(study: Study, halo: xr.Dataset, nominal: xr.Dataset, name: str = "sweep") -> CellJob:
     """With the limits that the section of that name sets."""
+    solver = solver_spec(study, halo, NominalSpec.stored(halo, nominal), getattr(study, name))
+    return CellJob(
+        solver, last_day(study, name, float(nominal.insertion_time + halo.period_days / 6))
+    )
+
+
+def last_day(study: Study, name: str, default_days: float) -> float:
     section = getattr(study, name)
-    default_days = float(nominal.insertion_time + halo.period_days / 6)
     latest_days = section.latest_maneuver_days or default_days
     for key in ("tcm1_min_days", "cleanup_days"):
         if (days := max(getattr(section, key, None) or [0.0])) >= latest_days:
@@ -75,19 +81,22 @@ def cell_job(study: Study, halo: xr.Dataset, nominal: xr.Dataset, name: str = "s
                 f"{name}.{key} = {days:g}: this is not before the last day, {latest_days:.1f}. "
                 f"Shorten it, or set {name}.latest_maneuver_days."
             )
-    return CellJob(solver_spec(study, halo, nominal, section), latest_days)
+    return latest_days
 
 
 def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) -> xr.Dataset:
     assert study.sweep
-    sweep, job = study.sweep, cell_job(study, halo, nominal)
+    return solve(cell_job(study, halo, nominal), study.sweep, pool, "sweep")
+
+
+def solve(job: CellJob, sweep: SweepSection, pool: Fanning, label: str) -> xr.Dataset:
     axes = {
         **axis("technique", sweep.techniques, "1", "HOI: onto the halo; MOI: onto its manifold"),
         **axis("max_maneuvers", sweep.max_maneuvers, "1", "most impulses, insertion included"),
         **axis("launch_error", sweep.launch_error_m_s, "m/s", "error in launch speed"),
         **axis("tcm1_min", sweep.tcm1_min_days, DAY, "earliest first correction"),
     }
-    columns = pool.fan_out(job, grid_cases(axes), "sweep")
+    columns = pool.fan_out(job, grid_cases(axes), label)
     columns["n_maneuvers"] = np.nan_to_num(columns["n_maneuvers"], nan=-1).astype(int)
     columns["optimal"] = columns["optimal"] == 1.0
     width = min(sweep.max_maneuvers[-1], MOST_BURNS)
@@ -97,12 +106,12 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     )
     dataset["latest_maneuver"] = Quantity(DAY, "no impulse falls later").of(job.latest_days)
     dataset = dataset.merge(_examples(job, dataset), compat="override", join="exact")
-    return dataset.assign_attrs(system_attrs(job.solver.nominal.orbit.system), method=sweep.method)
+    return dataset.assign_attrs(system_attrs(job.solver.nominal.system), method=sweep.method)
 
 
 def _examples(job: CellJob, sweep: xr.Dataset) -> xr.Dataset:
     """Whole trajectories and primer histories of a few cells: the extreme errors, at mid-delay."""
-    system = job.solver.nominal.orbit.system
+    system = job.solver.nominal.system
     most, errors, delays = (sweep[dim].values.tolist() for dim in CELL_DIMS[1:])
     chosen = itertools.product(
         sweep.technique.values.tolist(),

@@ -9,6 +9,8 @@ from pydantic import ValidationInfo, field_validator, model_validator
 
 from halostudy.study.compute import ComputeSection
 from halostudy.study.dispersion import DispersionSection
+from halostudy.study.low_thrust import LowThrustSection
+from halostudy.study.mission import MissionSection
 from halostudy.study.nominal import BodyName, NominalSection
 from halostudy.study.orbit import HaloSection, ManifoldSection
 from halostudy.study.returns import ReturnsSection
@@ -37,6 +39,8 @@ class Study(Section):
     sensitivity: SensitivitySection = SensitivitySection()
     dispersion: DispersionSection | None = None
     returns: ReturnsSection | None = None
+    mission: MissionSection | None = None
+    low_thrust: LowThrustSection | None = None
     published: PublishedSection | None = None
     compute: ComputeSection = ComputeSection()
 
@@ -51,6 +55,11 @@ class Study(Section):
         design = self.nominal and self.nominal.design
         if design and design.launch_body:
             return design.launch_body
+        return self.home_body
+
+    @property
+    def home_body(self) -> BodyName:
+        """From which a spacecraft starts unless the study says otherwise."""
         return "primary" if self.system.model_dump() == PRESETS["earth-moon"] else "secondary"
 
     @field_validator("dispersion")
@@ -88,6 +97,12 @@ class Study(Section):
     def _sections_agree(self) -> Self:
         if (self.sweep or self.dispersion) and not self.nominal:
             raise refuse("nominal", value=None, problem="there is no transfer to correct. Add one.")
+        if self.mission and self.mission.return_from == "returns" and not self.returns:
+            raise refuse("returns", value=None, problem="mission.return_from asks for it. Add it.")
+        if self.mission and self.sweep and self.sweep.cone:
+            raise refuse(
+                "sweep", "cone", value=None, problem="a mission's sweep takes none. Remove it."
+            )
         if self.nominal and self.nominal.position_km:
             self._launch_is_outside_bodies(self.nominal.position_km)
         if self.launch_body == "primary" and not self.system.primary_radius_km:

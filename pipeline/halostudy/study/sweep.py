@@ -163,4 +163,6 @@ class PublishedSection(Section):
 
     source: str
     """The citation."""
-    tables: tuple[PublishedTable, ...]
+    tables: tuple[PublishedTable, ...] = ()
+    events: dict[str, dict[str, tuple[str, Number | None]]] = Field(default_factory=dict)
+    """A mission's dates and impulses in m/s, by case and by event as the report names them."""

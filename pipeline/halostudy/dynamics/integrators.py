@@ -1,0 +1,81 @@
+"""Driving heyoka's integrators, the same way for every force model."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import heyoka
+import numpy as np
+
+from halostudy.arrays import Floats
+from halostudy.dynamics.model import Field
+from halostudy.dynamics.path import Path
+from halostudy.errors import SolverError
+
+LANES = 8
+"""Arcs flown at once in vector registers."""
+MAX_FLOW_STEPS = 500
+MAX_COAST_STEPS = 20_000
+
+_SUCCESS, _ARRIVED = heyoka.taylor_outcome.success, heyoka.taylor_outcome.time_limit
+_IDENTITY = np.eye(6).reshape(36, 1)
+
+
+def _lost() -> SolverError:
+    return SolverError(
+        "integration_failed", "the integration ran out of steps or fell into a body's centre"
+    )
+
+
+def fly_steps(
+    integrator: Any, state: Floats, start: float, stops: Iterable[float], bodies: Sequence[str]
+) -> Path:
+    """To each stop in turn, or to a terminal event; those are the surfaces of the bodies."""
+    integrator.state[:] = state
+    integrator.time = start
+    integrator.reset_cooldowns()
+    times, coefficients, series, step = [start], [], integrator.tc, integrator.step
+    hit = None
+    for stop in stops:
+        outcome = _SUCCESS
+        while outcome == _SUCCESS and len(times) < MAX_COAST_STEPS:
+            outcome, length = step(stop - times[-1], True)
+            times.append(times[-1] + length)
+            coefficients.append(series.copy())
+        if outcome != _ARRIVED:
+            if not -len(bodies) <= int(outcome) < 0:  # Terminal event i is reported as -i - 1.
+                raise _lost()
+            hit = bodies[-int(outcome) - 1]
+            break
+        integrator.time = times[-1] = stop
+    return Path(np.array(times), np.array(coefficients), integrator.state.copy(), hit)
+
+
+def fly_batches(
+    integrator: Any, states: Floats, starts: Floats, ends: Floats, parameters: Floats | None = None
+) -> tuple[Floats, Floats]:
+    """End states and transition matrices. `parameters` has a column for each arc."""
+    count = len(states)
+    lanes = np.minimum(np.arange(count + -count % LANES), count - 1)  # Spare lanes repeat.
+    columns = np.empty((42, len(lanes)))
+    columns[:6], columns[6:] = states[lanes].T, _IDENTITY
+    starts, ends = starts[lanes], ends[lanes]
+    if not np.isfinite(starts.sum() + ends.sum()):
+        raise _lost()
+    work, clock, reached = integrator.state, integrator.time, np.empty(len(lanes))
+    for first in range(0, len(lanes), LANES):
+        batch = slice(first, first + LANES)
+        work[:] = columns[:, batch]
+        if parameters is not None:
+            integrator.pars[:] = parameters[:, lanes[batch]]
+        integrator.set_time(starts[batch].tolist())
+        integrator.propagate_until(ends[batch].tolist(), max_steps=MAX_FLOW_STEPS)
+        columns[:, batch], reached[batch] = work, clock
+    if not np.abs(reached - ends).max() < 1e-12 or not np.isfinite(columns.sum()):
+        raise _lost()
+    rows = np.ascontiguousarray(columns[:, :count].T)
+    return rows[:, :6], rows[:, 6:].reshape(count, 6, 6)
+
+
+def split_field(columns: Floats) -> Field:
+    """From what `field_derivatives` gives."""
+    return Field(columns[:9].T.reshape(-1, 3, 3), columns[9:].T.reshape(-1, 3, 3, 3))

@@ -1,0 +1,92 @@
+"""A stored mission, or a cell of its sweep, as a CCSDS OEM."""
+
+from itertools import pairwise
+from pathlib import Path as FilePath
+
+import numpy as np
+import xarray as xr
+
+from halostudy.arrays import Floats, norms
+from halostudy.dynamics.path import Path
+from halostudy.errors import CONVERGED, StudyError
+from halostudy.formats.oem_writer import DEGREE, oem_text
+from halostudy.stages.mission_brief import MissionSpec
+from halostudy.store.datasets import open_store
+from halostudy.store.files import replacing
+from halostudy.study.schema import Study
+
+STATES_A_STEP = 5
+"""For each step of the integrator, which keeps the interpolation's error to centimetres."""
+SHORTEST_GAP_S = 5.0
+
+
+def export(study: Study, target: FilePath, cell: dict[str, float]) -> None:
+    """`cell` picks by the sweep's dimensions; empty, it is the mission as designed."""
+    if not study.mission:
+        raise StudyError("mission is missing: only a mission has the real dates that an OEM needs.")
+    mission = open_store(study.folder / "mission.zarr")
+    spec = MissionSpec.stored(study, mission)
+    model, system, trajectory = spec.brief.model, spec.system, spec.build().trajectory
+    edges = trajectory.times[[0, *mission.burn_patch.values, -1]]
+    spans = [(trajectory.path, *span) for span in pairwise(edges)]
+    if cell:
+        legs = _corrected_legs(spec, _pick(open_store(study.folder / "mission_sweep.zarr"), cell))
+        rejoined = legs[-1].end_time
+        spans = [(leg, leg.times[0], leg.end_time) for leg in legs] + [
+            (path, max(start, rejoined), end) for path, start, end in spans if end > rejoined
+        ]
+    segments = []
+    for path, start, end in spans:
+        times = _sample_times(path, start, end, SHORTEST_GAP_S / 86_400 / system.time_days)
+        # At a burn the path gives the state that leaves, and this segment needs the one before.
+        states = path.at(np.append(times[:-1], np.nextafter(end, -np.inf)))
+        segments.append((model.days(times), states * system.state_units))
+    with replacing(target) as draft:
+        draft.write_text(oem_text(study.name, segments), encoding="ascii")
+
+
+def _pick(sweep: xr.Dataset, cell: dict[str, float]) -> xr.Dataset:
+    chosen = {"technique": "HOI", "max_maneuvers": sweep.max_maneuvers.values[-1]} | cell
+    for dim in sweep.cost.dims:
+        if chosen.get(str(dim)) not in sweep[dim].values.tolist():
+            values = ", ".join(f"{value:g}" for value in sweep[dim].values[:30])
+            raise StudyError(
+                f"--{str(dim).replace('_', '-')} = {chosen.get(str(dim))}: give one of {values}."
+            )
+    found = sweep.sel(chosen)
+    if found.status != CONVERGED:
+        raise StudyError(f"That cell failed: {found.reason.item()}. Choose another.")
+    return found
+
+
+def _corrected_legs(spec: MissionSpec, cell: xr.Dataset) -> list[Path]:
+    """From launch to each maneuver, and on to the last day, where the mission takes over."""
+    system, state = spec.system, spec.patches.states[0].copy()
+    state[3:] *= 1.0 + cell.launch_error.item() / system.speed_m_s / norms(state[3:])
+    burns = cell.dropna("maneuver", subset=["maneuver_time"])
+    times = (
+        np.array([0.0, *burns.maneuver_time.values, cell.latest_maneuver.item()]) / system.time_days
+    )
+    legs = []
+    for (start, end), impulse in zip(
+        pairwise(times), [np.zeros(3), *burns.delta_v.values], strict=True
+    ):
+        state = state + np.pad(impulse, (3, 0)) / system.speed_m_s
+        if end > start:
+            legs.append(spec.brief.model.coast(state, start, end))
+            state = legs[-1].end_state
+    return legs
+
+
+def _sample_times(path: Path, start: float, end: float, shortest: float) -> Floats:
+    """Spaced smoothly, as the pace of the motion asks: uneven spacing spoils interpolation."""
+    steps = np.concatenate([[start], path.times[(path.times > start) & (path.times < end)], [end]])
+    states = path.at(steps)
+    density = norms(states[:, 3:]) / norms(states[:, :3]) + 0.05 * len(steps) / (end - start)
+    progress = np.cumulative_sum(
+        np.diff(steps) * (density[1:] + density[:-1]) / 2, include_initial=True
+    )
+    count = min(
+        max(STATES_A_STEP * len(steps), 2 * DEGREE), max(int((end - start) / shortest), DEGREE + 1)
+    )
+    return np.interp(np.linspace(0.0, progress[-1], count), progress, steps)

@@ -1,0 +1,1 @@
+"""Least-fuel, least-time and least-thrust transfers, by shooting on Pontryagin's conditions."""

@@ -1,0 +1,92 @@
+"""First extremals that need nothing from the user. A branch picks among the ways to go round."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from halostudy.arrays import Floats, norms
+from halostudy.dynamics.cr3bp import Cr3bp
+from halostudy.dynamics.system import BODIES, TURN, Body, System
+from halostudy.errors import SolverError
+from halostudy.lowthrust.extremal import ANGLE
+from halostudy.lowthrust.shooting import NODE, Shooting, from_polar, polar
+
+SPIRAL_TURNS = 6.0
+"""A start that would go round a body more often than this, on its way out, begins a spiral."""
+SEGMENT_TIME = 0.35
+HANDOVERS = (0.5, 0.25, 0.75)
+"""When a blend passes from the start's coast to the target's, as shares of the flight."""
+
+
+def spiral_body(system: System, start: Floats, target: Floats, duration: float) -> Body | None:
+    for body in BODIES:
+        position, velocity = system.inertial(body, start)
+        inverse_axis = 2 / norms(position) - velocity @ velocity / system.mass(body)
+        rate = np.sqrt(system.mass(body) * max(inverse_axis, 0.0) ** 3)
+        climbs = system.distance(body, target) * inverse_axis > 2.0
+        if climbs and rate * duration > 2 * np.pi * SPIRAL_TURNS:
+            return body
+    return None
+
+
+def spiral(system: System, body: Body, problem: Shooting) -> tuple[Shooting, Floats]:
+    """Thrust along the velocity, just hard enough to reach the target's distance and energy."""
+    origin = np.pad(system.centre("secondary"), (0, 3))
+    centre_x = system.centre(body)[0] - origin[0]
+    problem = replace(problem, engine=replace(problem.engine, centre_x=centre_x))
+    position, velocity = system.inertial(body, problem.start + origin)
+    # Less the gradient of the Kepler energy, scaled to a primer of one.
+    by_position = system.mass(body) * position / norms(position) ** 3 + velocity @ TURN
+    direction = -np.concatenate([by_position, velocity, [0.0]]) / norms(velocity)
+
+    def reach(state: Floats) -> Floats:
+        """The logarithm of the distance, and the Kepler energy beside the start's."""
+        there, speed = system.inertial(body, state[:6] + origin)
+        energy = speed @ speed - 2 * system.mass(body) / norms(there)
+        return np.array([np.log(norms(there)), energy / (velocity @ velocity)])
+
+    def height(size: float) -> float:
+        try:
+            return float((reach(problem.ends(size * direction)[0]) - reach(problem.target)).min())
+        except SolverError:
+            return 5.0
+
+    # From the primer that would spend a third of the orbital speed, up to the first that is enough.
+    engine = problem.engine
+    size = 2 * norms(velocity) / (3 * problem.duration * engine.thrust * engine.exhaust_speed)
+    for _ in range(60):
+        if height(1.07 * size) > 0.0:
+            break
+        size *= 1.07
+    if not height(size) < 0.0 < height(1.07 * size):
+        raise SolverError("not_converged", "no spiral ends at the target's distance")
+    unknowns = brentq(height, size, 1.07 * size, rtol=1e-6) * direction
+    return replace(problem, turns=problem.ends(unknowns)[0, ANGLE]), unknowns
+
+
+def blend(system: System, problem: Shooting, branch: int) -> tuple[Shooting, Floats]:
+    """No thrust, and nodes that pass from the start's coast to the target's.
+
+    Branches take the handovers in turn, then more and fewer turns around the secondary.
+    """
+    segments = int(np.clip(np.ceil(problem.duration / SEGMENT_TIME), 4, 40))
+    origin, model = np.pad(system.centre("secondary"), (0, 3)), Cr3bp(system)
+    times = np.linspace(0.0, problem.duration, 8 * segments + 1)
+    ways = []
+    for state, start, end in [
+        (problem.start, 0.0, problem.duration),
+        (problem.target, problem.duration, 0.0),
+    ]:
+        flown = model.coast(state + origin, start, end, solid=False).at(times) - origin
+        ways.append(np.array([polar(each, 0.0, 0.0) for each in flown]))
+        ways[-1][:, 1] = np.unwrap(ways[-1][:, 1])
+    extra_turns, choice = divmod(branch + 1, len(HANDOVERS))
+    handover = HANDOVERS[choice - 1]
+    at = round(handover * (len(times) - 1))
+    ways[1][:, 1] += 2 * np.pi * (extra_turns + np.round((ways[0] - ways[1])[at, 1] / (2 * np.pi)))
+    shares = ((times / problem.duration - handover) / 0.5 + 0.5).clip(0.0, 1.0)[:, None]
+    mixed = ways[0] + (ways[1] - ways[0]) * shares**2 * (3 - 2 * shares)
+    nodes = np.zeros((segments, NODE))
+    nodes[:, :6], nodes[:, 6] = [from_polar(each, 0.0) for each in mixed[:-1:8]], 1.0
+    return replace(problem, segments=segments), nodes.ravel()[7:]

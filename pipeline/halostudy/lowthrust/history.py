@@ -1,0 +1,60 @@
+"""A least-fuel extremal through time, with the checks that it must pass."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from halostudy.arrays import Floats
+from halostudy.dynamics.cr3bp import Cr3bp
+from halostudy.dynamics.system import System
+from halostudy.errors import SolverError
+from halostudy.lowthrust import extremal
+from halostudy.lowthrust.extremal import ANGLE, COSTATES, MASS
+from halostudy.lowthrust.solver import Extremal
+
+FINER = 10
+"""The clearance is checked at this many times as many samples as are kept."""
+
+
+@dataclass(frozen=True)
+class History:
+    times: Floats
+    states: Floats
+    """Barycentric."""
+    masses: Floats
+    costates: Floats
+    switching: Floats
+    throttles: Floats
+    arcs: Floats
+    """The times at which the engine goes on and off, (n, 2)."""
+    revolutions: float
+    drift: float
+    """The Hamiltonian's range, beside the propellant's flow. It would be constant if exact."""
+
+    @classmethod
+    def of(cls, system: System, found: Extremal, samples: int) -> Self:
+        problem, unknowns = found
+        engine, throttle = problem.engine, problem.throttle
+        times = np.linspace(0.0, problem.duration, FINER * (samples - 1) + 1)
+        vectors, corners = problem.sample(unknowns, times)
+        states = vectors[:, :6] + np.pad(system.centre("secondary"), (0, 3))
+        if Cr3bp(system).clearance(states, times).min() < 0.0:
+            raise SolverError("impact", "the optimum passes through a body")
+        vectors, switching = vectors[::FINER], extremal.switching(engine, vectors[::FINER])
+        # The tanh law is the best one if the cost has an entropy term, which leaves a softplus.
+        thrusting = throttle.softness / 2 * np.logaddexp(0.0, 2 * switching / throttle.softness)
+        coasting = np.array([extremal.rates(engine, throttle, each)[1] for each in vectors])
+        is_on = switching[0] > extremal.TANH_WIDTH * throttle.softness
+        edges = np.concatenate([[0.0] * bool(is_on), corners, [problem.duration]])
+        return cls(
+            times=times[::FINER],
+            states=states[::FINER],
+            masses=vectors[:, MASS],
+            costates=vectors[:, COSTATES],
+            switching=switching,
+            throttles=throttle.at(switching),
+            arcs=edges[: len(edges) // 2 * 2].reshape(-1, 2),
+            revolutions=float(abs(vectors[-1, ANGLE]) / (2 * np.pi)),
+            drift=float(np.ptp(coasting * engine.exhaust_speed / engine.thrust - thrusting)),
+        )

@@ -1,0 +1,187 @@
+"""Least fuel by homotopy from least energy; least thrust and least time from the same start."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from halostudy.arrays import Floats
+from halostudy.dynamics.system import System
+from halostudy.errors import SolverError
+from halostudy.lowthrust import extremal, guesses
+from halostudy.lowthrust.continuation import Homotopy, polish
+from halostudy.lowthrust.extremal import MASS, Engine, Throttle
+from halostudy.lowthrust.shooting import Shooting
+
+HANDOVER_SOFTNESS, FINAL_SMOOTHING = 1e-3, 1e-5
+RESCUE_SEGMENTS = 4
+MAX_TURNS_CHANGED, STEPS_A_TURN = 10, 100
+NEARLY_FULL = 0.8
+"""A mean throttle above this raises the question whether the engine is strong enough at all."""
+
+
+class Extremal(NamedTuple):
+    problem: Shooting
+    unknowns: Floats
+
+    @property
+    def propellant(self) -> float:
+        """As a share of the initial mass."""
+        return float(1.0 - self.problem.ends(self.unknowns)[-1, MASS])
+
+
+class Solution(NamedTuple):
+    extremal: Extremal
+    residual: float
+    path: list[tuple[float, float]]
+    """The throttle's softness and the propellant, at each step of the homotopy."""
+
+
+def _deform(
+    found: Extremal,
+    change: Callable[[Shooting, float], Shooting] = lambda problem, _: problem,
+    path: list[Extremal] | None = None,
+) -> Extremal:
+    """Follow a change of the problem; in more segments, from where a single one stalls."""
+    base, share, unknowns = found.problem, 0.0, found.unknowns
+    for segments in dict.fromkeys([base.segments, max(base.segments, RESCUE_SEGMENTS)]):
+        if segments != base.segments:
+            base, unknowns = (
+                replace(base, segments=segments),
+                change(base, share).split(unknowns, segments)[1],
+            )
+        homotopy = Homotopy(lambda s, base=base: change(base, s), unknowns, share)  # type: ignore[misc]
+        try:
+            return Extremal(change(base, 1.0), homotopy.follow())
+        except SolverError as error:
+            failure = error
+            share, unknowns = max(
+                homotopy.points, key=lambda each: each[0], default=(share, unknowns)
+            )
+        finally:
+            if path is not None:
+                path += [Extremal(change(base, s), each) for s, each in homotopy.points]
+    raise failure
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """Between two states in a fixed time. States are barycentric, and all is nondimensional."""
+
+    system: System
+    start: Floats
+    target: Floats
+    duration: float
+    thrust: float
+    exhaust_speed: float
+
+    def least_energy(self, branch: int) -> Extremal:
+        """With no limit on the throttle, which is what makes it easy.
+
+        A spiral takes the number of turns that needs least energy, and `branch` more.
+        """
+        origin = np.pad(self.system.centre("secondary"), (0, 3))
+        engine = Engine(self.system.mu, self.thrust, self.exhaust_speed)
+        problem = Shooting(
+            engine, Throttle(), self.start - origin, self.target - origin, None, self.duration
+        )
+        body = guesses.spiral_body(self.system, self.start, self.target, self.duration)
+        if not body:
+            return _deform(Extremal(*guesses.blend(self.system, problem, branch)))
+        found = _best_turns(_deform(Extremal(*guesses.spiral(self.system, body, problem))), _energy)
+        return _with_more_turns(found, branch) if branch else found
+
+    def least_fuel(self, branch: int) -> Solution:
+        found = self.least_energy(branch)
+        throttles = _throttles(found)
+        if throttles.mean() > NEARLY_FULL and _free_value(_at_full_throttle(found)) > 1.0:
+            raise SolverError("not_reachable", "the engine is too weak for this flight time")
+        peak, path = max(1.02 * throttles.max(), 1.0), list[Extremal]()
+
+        def under(throttle: Callable[[float], Throttle]) -> Callable[[Shooting, float], Shooting]:
+            return lambda problem, share: replace(problem, throttle=throttle(share))
+
+        found = _deform(found, under(lambda s: Throttle(cap=peak ** (1 - s))))
+        path.append(found)
+        found = _deform(
+            found, under(lambda s: Throttle(HANDOVER_SOFTNESS ** max(s, 0.0), cap=1.0)), path
+        )
+        sharpening = FINAL_SMOOTHING / HANDOVER_SOFTNESS
+        found = _deform(
+            found, under(lambda s: Throttle(HANDOVER_SOFTNESS * sharpening**s, tanh=True)), path
+        )
+        found, residual = _in_one_piece(found)
+        return Solution(
+            found, residual, [(each.problem.throttle.softness, each.propellant) for each in path]
+        )
+
+    def least_thrust(self, branch: int) -> Extremal:
+        """Its bias is the share of the engine's thrust that is needed."""
+        found = _best_turns(_at_full_throttle(self.least_energy(branch)), _free_value)
+        return _settled(found)
+
+    def least_time(self, branch: int) -> Extremal:
+        """The flight time is only a guess here, and should be near the answer."""
+        problem, unknowns = _at_full_throttle(self.least_energy(branch))
+        timed = Extremal(
+            replace(problem, free="duration"), np.append(unknowns[:-1], problem.duration)
+        )
+        found = _deform(timed, lambda each, s: replace(each, bias=unknowns[-1] ** (1 - s)))
+        return _settled(_best_turns(found, _free_value))
+
+
+def _free_value(found: Extremal) -> float:
+    return float(found.unknowns[-1])
+
+
+def _settled(found: Extremal) -> Extremal:
+    return Extremal(*found.problem.settled(polish(*found)[0]))
+
+
+def _throttles(found: Extremal) -> Floats:
+    problem, unknowns = found
+    vectors, _ = problem.sample(unknowns, np.linspace(0.0, problem.duration, 1500))
+    return problem.throttle.at(extremal.switching(problem.engine, vectors))
+
+
+def _energy(found: Extremal) -> float:
+    return float(np.mean(_throttles(found) ** 2))
+
+
+def _with_more_turns(found: Extremal, count: int) -> Extremal:
+    turns = found.problem.turns or 0.0
+    more = replace(found.problem, turns=turns + np.copysign(2 * np.pi, turns) * count)
+    return Extremal(
+        more, Homotopy(lambda _: more, found.unknowns).follow(STEPS_A_TURN * abs(count))
+    )
+
+
+def _best_turns(found: Extremal, cost: Callable[[Extremal], float]) -> Extremal:
+    """Take turns off a spiral, or else add them, for as long as that lowers the cost."""
+    first = found
+    for count in (-1, 1):
+        with suppress(SolverError):
+            for _ in range(MAX_TURNS_CHANGED if found is first and found.problem.turns else 0):
+                other = _with_more_turns(found, count)
+                if cost(other) >= cost(found):
+                    break
+                found = other
+    return found
+
+
+def _at_full_throttle(found: Extremal) -> Extremal:
+    """Trade the throttle's dependence on S for a constant, whose size is then an unknown."""
+    problem, unknowns = found
+    biased = Extremal(
+        replace(problem, free="bias", mass_costate=unknowns[6]), np.append(unknowns, 0.0)
+    )
+    return _deform(biased, lambda each, s: replace(each, throttle=Throttle(gain=1.0 - s)))
+
+
+def _in_one_piece(found: Extremal) -> tuple[Extremal, float]:
+    """So that the first costates alone fly the whole transfer."""
+    single = replace(found.problem, segments=1)
+    unknowns, residual = polish(single, polish(*found)[0][:7])
+    return Extremal(single, unknowns), residual

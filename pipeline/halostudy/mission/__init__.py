@@ -1,0 +1,1 @@
+"""A whole mission in the real ephemeris: launch, Lissajous orbit, return and entry."""

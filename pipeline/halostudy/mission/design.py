@@ -1,0 +1,136 @@
+"""From first guesses to one trajectory that meets the launch, the burns and the entry."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from halostudy.dynamics.earth import SPIN_RAD_DAY
+from halostudy.dynamics.solar import SolarModel
+from halostudy.errors import SolverError
+from halostudy.mission.constraints import Constraint, Entry, Launch, height_km
+from halostudy.mission.corrector import Conditions, correct
+from halostudy.mission.guess import Branch
+from halostudy.mission.launch import launch_leg, retimed
+from halostudy.mission.lissajous import Lissajous
+from halostudy.mission.patches import Patches, Trajectory, join_positions, patches_along
+
+
+class Burn(NamedTuple):
+    time: float
+    size: float | None
+    """None leaves it free."""
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What a mission must do."""
+
+    model: SolarModel
+    launch: Launch
+    insertion: Burn
+    later_burns: tuple[Burn, ...]
+    entry: Entry
+    holds_height: bool
+    """Whether the orbit keeps the height out of the ecliptic that its guess has."""
+
+    @property
+    def burns(self) -> tuple[Burn, ...]:
+        return (self.insertion, *self.later_burns)
+
+    def points(self, patches: Patches) -> list[int]:
+        """Those at which the burns fall."""
+        return [int(np.argmin(np.abs(patches.times - burn.time))) for burn in self.burns]
+
+    def shifted(self, delay: float) -> "Brief":
+        insertion, *later = (Burn(burn.time + delay, burn.size) for burn in self.burns)
+        launch = self.launch._replace(time=self.launch.time + delay)
+        entry = self.entry._replace(time=self.entry.time + delay)
+        return replace(
+            self, launch=launch, insertion=insertion, later_burns=tuple(later), entry=entry
+        )
+
+    def with_free_burns(self) -> "Brief":
+        insertion, *later = (burn._replace(size=None) for burn in self.burns)
+        return replace(self, insertion=insertion, later_burns=tuple(later))
+
+
+def outbound(brief: Brief, way: Branch) -> Patches:
+    """From launch to where the stable manifold's trajectory has wound onto the orbit."""
+    model, insertion = brief.model, brief.insertion.time
+    if not way.perigee_time < insertion < way.seed_time:
+        raise SolverError("no_guess", "the insertion's date is not on the way from launch to orbit")
+    winding = patches_along(model, way.path, insertion, way.seed_time)
+    rising = patches_along(model, way.path, way.perigee_time, insertion)
+    return launch_leg(model, brief.launch, rising, winding.states[0, 3:]).patches[:-1] + winding
+
+
+def assemble(brief: Brief, out: Patches, orbit: Lissajous, home: Patches) -> Trajectory:
+    """Join the three, with a patch point at each burn, and correct the whole."""
+    times, margin = orbit.trajectory.times, orbit.period / 16
+    between = (times > out.times[-1] + margin) & (times < home.times[0] - margin)
+    joined = join_positions(brief.model, out + orbit.trajectory.patches[between] + home)
+    patches = joined.patches
+    for burn in brief.later_burns:
+        after = int(np.searchsorted(patches.times, burn.time))
+        if not 1 < after < len(patches.times) - 1:
+            raise SolverError("no_guess", "a burn's date is too near the launch or the entry")
+        # It takes the place of the nearer point, unless that has a burn already.
+        near = after - int(burn.time - patches.times[after - 1] < patches.times[after] - burn.time)
+        is_taken = any(patches.times[near] == other.time for other in brief.burns)
+        point = Patches(np.array([burn.time]), joined.path.at(np.array([burn.time])))
+        patches = (
+            patches[: after if is_taken else near]
+            + point
+            + patches[after if is_taken else near + 1 :]
+        )
+    return meet(brief, patches)
+
+
+def meet(brief: Brief, guess: Patches) -> Trajectory:
+    """First for the entry's date, then for the time nearest it at which the longitude is right."""
+    model = brief.model
+    burns = {point: burn.size for point, burn in zip(brief.points(guess), brief.burns, strict=True)}
+    held = brief.launch.constraints(model)
+    if brief.holds_height:
+        middle = np.flatnonzero(np.abs(guess.times - guess.times[[0, -1]].mean()) < np.pi / 2)
+        heights = [height_km(model, state, 0.0)[0] for state in guess.states[middle]]
+        top = int(np.argmax(np.abs(heights)))
+        held.append(
+            Constraint("orbit's height (km)", int(middle[top]), height_km, heights[top], 1.0)
+        )
+
+    def solved(patches: Patches, entry: Entry, *, by_date: bool) -> Trajectory:
+        constraints = held + entry.constraints(model, by_date=by_date)
+        return correct(model, patches, Conditions(constraints, burns))
+
+    dated = solved(guess, brief.entry, by_date=True)
+    miss_deg, _ = brief.entry.constraints(model)[-1].miss(
+        model, dated.states_in[-1], dated.times[-1]
+    )
+    wait = np.radians(miss_deg) / SPIN_RAD_DAY / model.system.time_days
+    timed = solved(dated.patches, brief.entry._replace(time=dated.times[-1] + wait), by_date=True)
+    found = solved(timed.patches, brief.entry, by_date=False)
+    check_clear(found)
+    return found
+
+
+def check_clear(trajectory: Trajectory) -> None:
+    path = trajectory.path
+    if (trajectory.model.clearance(path.states, path.times) < 0.0).any():
+        raise SolverError("impact", "the trajectory passes through the Earth or the Moon")
+
+
+def in_another_month(brief: Brief, nominal: Patches, delay: float) -> Trajectory:
+    """The same shape in the rotating frame, with burns of the same size if they will serve."""
+    moved = brief.shifted(delay)
+    guess = retimed(brief.model, nominal, nominal.times + delay)
+    point = moved.points(guess)[0]
+    with suppress(SolverError):  # With the insertion point free, the whole may still converge.
+        leg = launch_leg(brief.model, moved.launch, guess[: point + 1], guess.states[point, 3:])
+        guess = leg.patches[:-1] + guess[point:]
+    try:
+        return meet(moved, guess)
+    except SolverError:
+        return meet(moved.with_free_burns(), guess)

@@ -1,0 +1,123 @@
+"""A Lissajous orbit in the ephemeris, and its manifolds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from halostudy.arrays import Floats, norms
+from halostudy.dynamics.frames import RotatingFrame
+from halostudy.dynamics.model import chain, inverses
+from halostudy.dynamics.path import Path
+from halostudy.dynamics.solar import SolarModel
+from halostudy.dynamics.system import BODIES, Point
+from halostudy.errors import SolverError
+from halostudy.mission.corrector import Conditions, correct
+from halostudy.mission.patches import Patches, Trajectory
+from halostudy.orbits.family import follow_family
+from halostudy.orbits.periodic import Kind, PeriodicOrbit
+
+POINTS_A_TURN = 8
+HALO_LIKE = 0.15
+MONODROMY_TURNS = 2
+"""A Lissajous orbit repeats itself better after two revolutions than after one."""
+
+
+def frame_at(model: SolarModel, times: Floats) -> RotatingFrame:
+    return RotatingFrame.at("sun-earth", model.system.mu, model.days(times))
+
+
+def to_model(model: SolarModel, times: Floats, rotating: Floats) -> Floats:
+    return frame_at(model, times).to_inertial(rotating) / model.system.state_units
+
+
+def to_rotating(model: SolarModel, times: Floats, states: Floats) -> Floats:
+    return frame_at(model, times).from_inertial(states * model.system.state_units)
+
+
+def shape_with(halo: PeriodicOrbit, point: Point, ay: float | None) -> Callable[[Floats], Floats]:
+    """A first guess in the rotating frame, with the halo's largest |z| and this largest |y|.
+
+    Near the halo's own size the two motions keep in step, and the halo is stretched. Otherwise a
+    planar orbit of that size is given the linear motion in z, which has a frequency of its own.
+    """
+    system, centre = halo.model.system, np.eye(6)[0] * halo.model.system.libration_x(point)
+    stretch = (ay or halo.ay) / halo.ay
+    if abs(stretch - 1.0) < HALO_LIKE:
+        return lambda times: centre + (halo.at(times) - centre) * np.tile([stretch, stretch, 1], 2)
+    found, _, _ = follow_family(halo.model, point, "lyapunov").search(
+        lambda o: o.ay, stretch * halo.ay
+    )
+    if not found:
+        raise SolverError("no_guess", "no orbit is as wide as mission.lissajous.ay_km")
+    rate = np.sqrt(sum(system.mass(body) / system.distance(body, centre) ** 3 for body in BODIES))
+
+    def shape(times: Floats) -> Floats:
+        states = found[0].at(times)
+        states[:, 2] = halo.extreme(2) * np.cos(rate * times)
+        states[:, 5] = -halo.extreme(2) * rate * np.sin(rate * times)
+        return states
+
+    return shape
+
+
+@dataclass(frozen=True)
+class Lissajous:
+    trajectory: Trajectory
+    period: float
+
+    @classmethod
+    def near(
+        cls,
+        model: SolarModel,
+        shape: Callable[[Floats], Floats],
+        period: float,
+        epoch: float,
+        span: tuple[float, float],
+    ) -> "Lissajous":
+        """The true orbit nearest a shape in the rotating frame, whose time 0 falls at `epoch`."""
+        step = period / POINTS_A_TURN
+        first, last = np.floor((np.array(span) - epoch) / step)
+        since = step * np.arange(first, max(last + 2, first + MONODROMY_TURNS * POINTS_A_TURN + 1))
+        guess = Patches(epoch + since, to_model(model, epoch + since, shape(since)))
+        return cls(correct(model, guess, Conditions()), period)
+
+    @cached_property
+    def _modes(self) -> dict[Kind, Floats]:
+        """At each patch point. Each is an eigenvector of the monodromy matrix of two revolutions,
+        at the end from which it grows, and is carried from there by the transition matrices."""
+        model, times = self.trajectory.model, self.trajectory.times
+        matrices, count = self.trajectory.matrices, MONODROMY_TURNS * POINTS_A_TURN
+        backward = inverses(model, matrices)[::-1]
+        modes: dict[Kind, Floats] = {}
+        ways: list[tuple[Kind, Floats, int]] = [("unstable", matrices, 1), ("stable", backward, -1)]
+        for kind, steps, sense in ways:
+            start, end = (self._from_rotating(time) for time in times[::sense][[0, count]])
+            values, vectors = np.linalg.eig(np.linalg.solve(end, chain(steps[:count])[-1] @ start))
+            vector = vectors[:, np.argmax(np.abs(values))].real
+            inward = (
+                1.0
+                - model.system.mu
+                - to_rotating(model, times[:1], self.trajectory.states_out[:1])[0, 0]
+            )
+            carried = [start @ vector * np.sign(vector[0] * inward)]
+            for matrix in steps:
+                carried.append(matrix @ carried[-1] / norms(carried[-1]))
+            modes[kind] = np.array(carried)[::sense]
+        return modes
+
+    def _from_rotating(self, time: float) -> Floats:
+        states = to_model(self.trajectory.model, np.full(7, time), np.eye(7, 6))
+        return (states[:6] - states[6]).T
+
+    def seed(self, kind: Kind, time: float, offset: float) -> Floats:
+        """On the half of the manifold that leads toward the Earth."""
+        times, states = self.trajectory.times, self.trajectory.states_out
+        before = np.searchsorted(times[1:-1], [time], side="right")
+        ends, matrices = self.trajectory.model.flow(states[before], times[before], np.array([time]))
+        mode = matrices[0] @ self._modes[kind][before[0]]
+        return ends[0] + offset * mode / norms(mode[:3])
+
+    def branch(self, kind: Kind, time: float, offset: float, end: float) -> Path:
+        return self.trajectory.model.coast(self.seed(kind, time, offset), time, end, solid=False)

@@ -1,0 +1,147 @@
+"""A trajectory as patch points, and the corrector's first level: arcs that join their positions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from halostudy.arrays import Floats, failing_on_breakdown, norms
+from halostudy.dynamics.cr3bp import Cr3bp
+from halostudy.dynamics.model import chain
+from halostudy.dynamics.path import Path
+from halostudy.dynamics.solar import SolarModel
+from halostudy.errors import SolverError
+
+MAX_ITERATIONS = 12
+POSITION_TOLERANCE_KM = 1e-4
+ARC_RAD = 1.0
+"""At the local pace: arcs this short are nearly linear, and far from Lambert's singularities."""
+SHORTEST_ARC_DAYS = 2.0
+
+
+@dataclass(frozen=True)
+class Patches:
+    """States at rising times. Each velocity is the one that leaves; the last is not used."""
+
+    times: Floats
+    states: Floats
+
+    def __getitem__(self, part: slice | np.ndarray) -> "Patches":
+        return Patches(self.times[part], self.states[part])
+
+    def __add__(self, later: "Patches") -> "Patches":
+        return Patches(np.append(self.times, later.times), np.vstack([self.states, later.states]))
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    """Continuous in position. The velocity may jump at each patch point."""
+
+    model: SolarModel
+    patches: Patches
+
+    @property
+    def times(self) -> Floats:
+        return self.patches.times
+
+    @cached_property
+    def arcs(self) -> list[Path]:
+        spans = zip(self.patches.states, pairwise(self.times), strict=False)
+        return [self.model.coast(state, *span, solid=False) for state, span in spans]
+
+    @cached_property
+    def matrices(self) -> Floats:
+        return arc_matrices(self.model, self.arcs)
+
+    @cached_property
+    def states_in(self) -> Floats:
+        return np.vstack([self.patches.states[0], *(arc.end_state for arc in self.arcs)])
+
+    @cached_property
+    def states_out(self) -> Floats:
+        return np.vstack([self.patches.states[:-1], self.states_in[-1]])
+
+    @property
+    def impulses(self) -> Floats:
+        return (self.states_out - self.states_in)[:, 3:]
+
+    @cached_property
+    def path(self) -> Path:
+        """At a patch point it gives the state that leaves."""
+        times = np.concatenate([self.times[:1], *(arc.times[1:] for arc in self.arcs)])
+        series = np.concatenate([arc.coefficients for arc in self.arcs])
+        return Path(times, series, self.states_in[-1], None)
+
+    @cached_property
+    def velocity_derivatives(self) -> tuple[Floats, Floats]:
+        """Of the velocities in and out at each point by every position and time, (n, 3, 4 n).
+
+        With the ends of an arc held to their patch points, the change of its final position is
+        A (dR0 - V0 dt0) + B (dV0 - a0 dt0) + V1 dt1, which fixes dV0, and dV1 follows.
+        """
+        count, rate = len(self.times), self.model.rate
+        into, out = np.zeros((2, count, 3, 4 * count))
+        for index, (arc, matrix) in enumerate(zip(self.arcs, self.matrices, strict=True)):
+            first, last = arc.coefficients[0, :, 1], rate(arc.end_state, arc.end_time)
+            # Changes at fixed time, by the eight unknowns at the two ends.
+            start = np.column_stack([np.eye(3), -first[:3], np.zeros((3, 4))])
+            end = np.column_stack([np.zeros((3, 4)), np.eye(3), -last[:3]])
+            leaving = np.linalg.solve(matrix[:3, 3:], end - matrix[:3, :3] @ start)
+            arriving = matrix[3:] @ np.vstack([start, leaving])
+            leaving[:, 3] += first[3:]
+            arriving[:, 7] += last[3:]
+            both = slice(4 * index, 4 * index + 8)
+            out[index, :, both], into[index + 1, :, both] = leaving, arriving
+        into[0], out[-1] = out[0], into[-1]
+        return into, out
+
+
+def arc_matrices(model: SolarModel, arcs: list[Path]) -> Floats:
+    starts = np.concatenate([arc.times[:-1] for arc in arcs])
+    ends = np.concatenate([arc.times[1:] for arc in arcs])
+    _, pieces = model.flow(np.vstack([arc.states[:-1] for arc in arcs]), starts, ends)
+    splits = np.cumsum([len(arc.times) - 1 for arc in arcs])[:-1]
+    return np.array([chain(each)[-1] for each in np.split(pieces, splits)])
+
+
+@failing_on_breakdown()
+def join_positions(model: SolarModel, patches: Patches) -> Trajectory:
+    """Newton's method on the velocity of each arc, until it ends at the next patch point."""
+    times, states = patches.times, patches.states.copy()
+    if not (np.diff(times) > 0.0).all():
+        raise SolverError("not_converged", "the patch points are out of order")
+    rows, tolerance = np.arange(len(times) - 1), POSITION_TOLERANCE_KM / model.system.length_km
+    flown: dict[int, Path] = {}
+    for _ in range(MAX_ITERATIONS):
+        arcs = [model.coast(states[row], times[row], times[row + 1], solid=False) for row in rows]
+        flown |= dict(zip(rows.tolist(), arcs, strict=True))
+        misses = states[rows + 1, :3] - np.array([arc.end_state[:3] for arc in arcs])
+        is_open = norms(misses) > tolerance
+        if not is_open.any():
+            joined = Trajectory(model, Patches(times, states))
+            joined.__dict__["arcs"] = [flown[row] for row in sorted(flown)]
+            return joined
+        rows, misses = rows[is_open], misses[is_open]
+        matrices = arc_matrices(model, [flown[row] for row in rows.tolist()])
+        reach = 0.5 * norms(states[rows + 1, :3]) + 0.05 * norms(states[rows, :3])
+        misses *= np.minimum(1.0, reach / norms(misses))[:, None]
+        states[rows, 3:] += np.linalg.solve(matrices[:, :3, 3:], misses[..., None])[..., 0]
+    raise SolverError("not_converged", f"no arc was found from patch point {rows[0]} to the next")
+
+
+def patches_along(model: SolarModel, path: Path, first: float, last: float) -> Patches:
+    times = patch_times(model, path, first, last)
+    return Patches(times, path.at(times))
+
+
+def patch_times(model: SolarModel | Cr3bp, path: Path, first: float, last: float) -> Floats:
+    """From one time to a later one, closer together where the path bends."""
+    times = np.union1d(
+        path.times[(path.times > first) & (path.times < last)], np.linspace(first, last, 50)
+    )
+    quickest = ARC_RAD * model.system.time_days / SHORTEST_ARC_DAYS
+    pace = model.field(path.at(times), times).pace.clip(max=quickest)
+    radians = np.cumulative_sum(np.diff(times) * (pace[1:] + pace[:-1]) / 2, include_initial=True)
+    count = max(1, round(radians[-1] / ARC_RAD))
+    return np.interp(np.linspace(0.0, radians[-1], count + 1), radians, times)

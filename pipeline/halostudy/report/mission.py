@@ -1,0 +1,252 @@
+"""The sections on the mission in the ephemeris."""
+
+import numpy as np
+import xarray as xr
+
+from halostudy.dates import J2000_JD, format_days
+from halostudy.errors import CONVERGED
+from halostudy.report.blocks import MISSING, Section, Table, Text, Tile, dataset_sheet, number
+from halostudy.report.costs import ERROR_LABEL
+from halostudy.report.drawing import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    INK,
+    RED,
+    legend_below,
+    panels,
+    picture,
+    spread,
+)
+from halostudy.report.geometry import state_columns
+from halostudy.report.views import Curve, landmarks, positions, projections, scene
+from halostudy.study.sweep import PublishedSection
+
+Event = tuple[str, float, float]
+"""Its name, its Julian date and its impulse in m/s."""
+
+
+def _date(julian: float) -> str:
+    return format_days(julian - J2000_JD) if np.isfinite(julian) else MISSING
+
+
+def _events(epochs: np.ndarray, injection: float, burns: np.ndarray) -> list[Event]:
+    names = ["launch", "insertion", *(f"burn {n}" for n in range(1, len(burns))), "entry"]
+    return list(zip(names, epochs, [injection, *burns, np.nan], strict=True))
+
+
+def _table(
+    caption: str, cases: dict[str, list[Event]], published: PublishedSection | None
+) -> Table:
+    theirs = published.events if published else {}
+    rows = []
+    for case, events in cases.items():
+        for name, julian, m_s in events:
+            date, cost = theirs.get(case, {}).get(name, (MISSING, None))
+            rows.append(
+                [
+                    f"{case}: {name}",
+                    _date(julian),
+                    number(m_s, 2),
+                    date,
+                    number(np.nan if cost is None else cost, 2),
+                ]
+            )
+    header = ["Event", "Date (TDB)", "Impulse (m/s)", "Published date", "Published (m/s)"]
+    width = 5 if theirs.keys() & cases.keys() else 3
+    return Table(caption, header[:width], [row[:width] for row in rows])
+
+
+def mission_section(
+    halo: xr.Dataset, mission: xr.Dataset, published: PublishedSection | None
+) -> Section:
+    epochs = mission.epoch.values[[0, *mission.burn_patch.values, -1]]
+    hours, minutes = divmod(round(60 * mission.entry_solar_time.item()) % 1440, 60)
+    quiet_months = np.diff(epochs[1:]).max() / 30.4375
+    tiles = [
+        Tile(
+            "Injection",
+            f"{number(mission.injection_cost.item())} m/s",
+            f"on {_date(epochs[0])} TDB",
+        ),
+        Tile(
+            "Later burns",
+            f"{number(mission.burn_cost.sum().item())} m/s",
+            f"with {quiet_months:.1f} months free of them",
+        ),
+        Tile(
+            "Entry",
+            _date(epochs[-1])[:10],
+            f"at {hours:02}:{minutes:02} local solar time",
+            6 <= hours < 18,
+        ),
+    ]
+    path = positions(halo, mission.path)
+    burns = np.column_stack(
+        [np.interp(epochs[1:-1], mission.path_epoch, values) for values in path.T]
+    )
+    curves = [Curve("Mission", path, BLUE, 1.0), Curve("Burns", burns, RED, marker="o")]
+    curves += landmarks(halo, curves)[1:]
+    guesses = [
+        Curve("Stable manifold", positions(halo, mission.manifold.sel(kind="stable")), GREEN, 0.5),
+        Curve(
+            "Unstable manifold", positions(halo, mission.manifold.sel(kind="unstable")), RED, 0.5
+        ),
+        Curve("Lissajous orbit", positions(halo, mission.lissajous), INK, 0.8),
+    ]
+    chances = {
+        f"chance {chance}": list(
+            zip(
+                mission.event.values,
+                *(
+                    mission[name].sel(chance=chance).values
+                    for name in ("backup_epoch", "backup_cost")
+                ),
+                strict=True,
+            )
+        )
+        for chance in mission.chance.values
+    }
+    failures = mission.backup_reason.values[mission.backup_status.values != CONVERGED]
+    nominal = {"nominal": _events(epochs, mission.injection_cost.item(), mission.burn_cost.values)}
+    text = (
+        f"The orbit reaches {number(mission.ay.item(), 0)} km in y and "
+        f"{number(mission.az.item(), 0)} km in z. A free burn is kept small, but its size is a "
+        "result of the design and not a proven least."
+    )
+    return Section(
+        "Mission",
+        [
+            Text(
+                text
+                + (
+                    f" Published values: {published.source}."
+                    if published and published.events
+                    else ""
+                )
+            ),
+            _table("The mission as designed.", nominal, published),
+            projections(
+                "mission",
+                "In the frame that turns and pulsates with the Sun and the Earth.",
+                curves,
+            ),
+            scene("The same in 3D.", curves),
+            *([_table("Backup entries at the same site.", chances, published)] if chances else []),
+            *(Text(f"A backup entry failed: {reason}.", warns=True) for reason in failures[:1]),
+            projections(
+                "lissajous", "The orbit and manifolds from which the first guess came.", guesses
+            ),
+        ],
+        tiles,
+        {"mission": dataset_sheet(mission, ["epoch"], **state_columns(mission.state_out))},
+    )
+
+
+def launch_period_section(period: xr.Dataset, published: PublishedSection | None) -> Section:
+    figure, (top, bottom) = panels(2, 1, 5.6, sharex=True)
+    first, cases = period.launch_epoch.sel(month_shift=0, launch_delay=0).item(), {}
+    for shift, colour in zip(period.month_shift.values, COLOURS * 7, strict=False):
+        month, case = period.sel(month_shift=shift), f"{shift:+g} days" if shift else "nominal"
+        own = month.sel(launch_delay=0)
+        top.plot(
+            month.launch_epoch - first,
+            month.cost,
+            ".-",
+            c=colour,
+            label=_date(own.launch_epoch.item())[:10],
+        )
+        bottom.plot(month.launch_epoch - first, month.moon_distance / 1000, ".-", c=colour)
+        if shift:
+            cases[case] = _events(
+                own.month_epoch.values, own.injection_cost.item(), own.month_burn_cost.values
+            )
+        if theirs := (published.events.get(case) if published else None):
+            total = sum(cost or 0.0 for name, (_, cost) in theirs.items() if name != "launch")
+            top.plot(shift, total, "D", c=INK, ms=5, label="Published")
+    text = f"{period.cost.count().item()} of {period.cost.size} launches converged."
+    if "budget" in period:
+        top.axhline(period.budget.item(), color=GREY, ls="--", label="Budget")
+        top.set_ylim(0, 2 * period.budget.item())
+        fitting = np.unique(period.launch_epoch.values[period.fits_budget.values])
+        runs = np.split(fitting, np.flatnonzero(np.diff(fitting) > 1.5) + 1)
+        spans = "; ".join(
+            f"{_date(run[0])[:10]} to {_date(run[-1])[:10]}" for run in runs if run.size
+        )
+        text += f" {len(fitting)} days fit within {period.budget.item():g} m/s: {spans or 'none'}."
+    top.set_ylabel("Burns after injection (m/s)")
+    bottom.set(
+        xlabel=f"Launch, in days from {_date(first)[:10]}",
+        ylabel="Nearest to the Moon (1000 km)",
+        ylim=(0, None),
+    )
+    legend_below(figure, 5)
+    return Section(
+        "Launch period",
+        [
+            Text(text),
+            picture(
+                figure,
+                "launch_period",
+                "Each curve keeps one month's insertion point and way home.",
+            ),
+            *([_table("The mission in other months.", cases, published)] if cases else []),
+            *(
+                Text(f"A month failed: {reason}.", warns=True)
+                for reason in period.month_reason.values
+                if reason
+            ),
+        ],
+        sheets={
+            "launch_period": dataset_sheet(
+                period,
+                ["cost", "launch_epoch", "injection_cost", "moon_distance", "status", "reason"],
+            )
+        },
+    )
+
+
+def models_section(
+    mission: xr.Dataset, real: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset
+) -> Section:
+    figure, (left, right) = panels(1, 2, 3.9)
+    models = [
+        (
+            "Ephemeris",
+            "-",
+            real.cost.isel(technique=0, max_maneuvers=-1),
+            mission.burn_cost[0].item(),
+        ),
+        (
+            "CR3BP",
+            "--",
+            sweep.cost.isel(technique=0, max_maneuvers=-1),
+            nominal.insertion_cost.item(),
+        ),
+    ]
+    for delay, colour in zip(spread(real.tcm1_min.values, 5), COLOURS, strict=False):
+        for name, style, cost, own in models:
+            line, label = cost.sel(tcm1_min=delay), f"{name}, day {delay:g}"
+            left.plot(line.launch_error, line, style, c=colour, label=label)
+            right.plot(line.launch_error, line - own, style, c=colour)
+    left.set(xlabel=ERROR_LABEL, ylabel="Cost (m/s)")
+    right.set(xlabel=ERROR_LABEL, ylabel="Beyond the nominal's insertion (m/s)")
+    legend_below(figure, min(real.sizes["tcm1_min"], 5))
+    failed = int((real.status != CONVERGED).sum())
+    worst = number(float(np.fmax.reduce(real.cost.values, axis=None)))
+    names = ["cost", "dcost_dlaunch_error", "dcost_dtcm1_min", "primer_max", "status", "reason"]
+    caption = "The two nominals differ in their insertions, which the right panel takes out."
+    return Section(
+        "Launch errors in the ephemeris",
+        [picture(figure, "models", caption)],
+        [
+            Tile(
+                "Worst cost in the ephemeris",
+                f"{worst} m/s",
+                f"{failed} of {real.cost.size} cells failed",
+                None if not failed else False,
+            )
+        ],
+        {"mission_sweep": dataset_sheet(real, names)},
+    )

@@ -1,0 +1,122 @@
+"""The same mission in other months, and the cost of launching on each day around them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from halostudy.arrays import norms
+from halostudy.compute.jobs import Fanning
+from halostudy.dates import J2000_JD
+from halostudy.errors import SolverError
+from halostudy.mission.constraints import injection
+from halostudy.mission.design import check_clear, in_another_month
+from halostudy.mission.launch import launch_leg
+from halostudy.mission.patches import Patches
+from halostudy.stages.labels import DAY, Quantity, axis, grid_cases, grid_dataset
+from halostudy.stages.mission_brief import MissionSpec
+from halostudy.stages.specs import system_attrs
+from halostudy.study.schema import Study
+
+MOON_SAMPLES = 1500
+
+QUANTITIES = {
+    "injection_cost": Quantity("m/s", "impulse that leaves the parking orbit"),
+    "insertion_cost": Quantity("m/s", "size of the insertion"),
+    "moon_distance": Quantity("km", "closest approach to the Moon's centre before insertion"),
+}
+
+
+@dataclass(frozen=True)
+class MonthJob:
+    mission: MissionSpec
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        count = len(self.mission.times)
+        return {"times": (count,), "states": (count, 6), "burns": (len(self.mission.brief.burns),)}
+
+    def solve(self, case: tuple[float]) -> dict[str, Any]:
+        brief, patches, system = self.mission.brief, self.mission.patches, self.mission.system
+        found = (
+            in_another_month(brief, patches, case[0] / system.time_days)
+            if case[0]
+            else self.mission.build().trajectory
+        )
+        burns = norms(found.impulses[brief.points(patches)]) * system.speed_m_s
+        return {"times": found.times, "states": found.states_out, "burns": burns}
+
+
+@dataclass(frozen=True)
+class DayJob:
+    """Only the leg to the insertion changes: the way home is too delicate to be disturbed."""
+
+    months: tuple[tuple[float, MissionSpec], ...]
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return dict.fromkeys(QUANTITIES, ())
+
+    def solve(self, case: tuple[float, int]) -> dict[str, Any]:
+        mission = dict(self.months).get(case[0])
+        if not mission:
+            raise SolverError("no_mission", "the mission of this month did not converge")
+        brief, patches, system = mission.brief, mission.patches, mission.system
+        point, model = brief.points(patches)[0], brief.model
+        launch = brief.launch._replace(time=brief.launch.time + case[1] / system.time_days)
+        leg = launch_leg(model, launch, patches[: point + 1], patches.states[point, 3:])
+        check_clear(leg)
+        times = leg.path.even_times(MOON_SAMPLES)
+        from_moon = leg.path.at(times)[:, :3] - model.place("moon", times)
+        return {
+            "injection_cost": injection(model, leg.states_out[0]) * system.speed_m_s,
+            "insertion_cost": norms((patches.states[point] - leg.states_in[-1])[3:])
+            * system.speed_m_s,
+            "moon_distance": norms(from_moon).min() * system.length_km,
+        }
+
+
+def build(study: Study, mission: xr.Dataset, pool: Fanning) -> xr.Dataset:
+    assert study.mission
+    assert study.mission.launch_period
+    section, spec = study.mission.launch_period, MissionSpec.stored(study, mission)
+    brief, system, model = spec.brief, spec.system, spec.brief.model
+    shifts = sorted({0.0, *(section.month_shifts_days or ())})
+    months = pool.fan_out(MonthJob(spec), [(shift,) for shift in shifts], "months")
+    solved = tuple(
+        (shift, MissionSpec.of(brief.shifted(shift / system.time_days), Patches(times, states)))
+        for shift, times, states in zip(shifts, months["times"], months["states"], strict=True)
+        if np.isfinite(times).all()
+    )
+    days = np.arange(-section.days, section.days + 1)
+    axes = {
+        **axis("month_shift", shifts, DAY, "by which the whole mission is moved"),
+        **axis("launch_delay", days, DAY, "of the launch alone"),
+    }
+    dataset = grid_dataset(
+        axes, pool.fan_out(DayJob(solved), grid_cases(axes), "launch_period"), QUANTITIES
+    )
+    total = dataset.insertion_cost.values + months["burns"][:, 1:].sum(axis=1, keepdims=True)
+    events = [0, *brief.points(spec.patches), -1]
+    dataset = dataset.assign(
+        cost=Quantity("m/s", "all burns after injection").of(total, *axes),
+        launch_epoch=Quantity(DAY, "Julian date, TDB").of(
+            model.epoch_days + J2000_JD + np.add.outer(shifts, days), *axes
+        ),
+        month_epoch=Quantity(DAY, "Julian date, TDB, of launch, each burn and entry").of(
+            model.days(months["times"][:, events]) + J2000_JD, "month_shift", "event"
+        ),
+        month_burn_cost=Quantity("m/s", "size of the burn").of(
+            months["burns"], "month_shift", "burn"
+        ),
+        month_reason=Quantity("1", "why the month failed; empty if it did not").of(
+            months["reason"], "month_shift"
+        ),
+    )
+    if section.budget_m_s:
+        dataset["budget"] = Quantity("m/s", "budget").of(section.budget_m_s)
+        dataset["fits_budget"] = Quantity("1", "whether cost is within it").of(
+            total <= section.budget_m_s, *axes
+        )
+    return dataset.assign_attrs(system_attrs(system))

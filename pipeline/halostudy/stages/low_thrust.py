@@ -1,0 +1,222 @@
+"""Fuel-optimal low thrust over flight time, thrust and arrival phase."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from halostudy.arrays import Floats
+from halostudy.compute.jobs import Columns, Fanning
+from halostudy.dynamics.system import System
+from halostudy.errors import CONVERGED
+from halostudy.lowthrust.guesses import HANDOVERS, spiral_body
+from halostudy.lowthrust.history import History
+from halostudy.lowthrust.solver import Transfer
+from halostudy.stages.labels import COMPONENT, DAY, Quantity, axis, grid_cases, grid_dataset, state
+from halostudy.stages.low_thrust_ends import misplacement, start_state, target_states
+from halostudy.stages.manifold import offset_km
+from halostudy.stages.specs import OrbitSpec, system_attrs
+from halostudy.study.schema import Study
+
+SAMPLES, MAX_ARCS, PATH_POINTS = 3000, 400, 60
+_SIZES = {
+    "sample": SAMPLES,
+    "arc": MAX_ARCS,
+    "end": 2,
+    "step": PATH_POINTS,
+    "component": 6,
+    "costate": 7,
+}
+
+QUANTITIES = {
+    "propellant": Quantity("kg", "propellant used"),
+    "delta_v": Quantity("m/s", "change of speed that it gives"),
+    "revolutions": Quantity("1", "turns in the rotating frame, around the body that is left"),
+    "initial_costate": Quantity("1", "for the propellant as a share of the mass", ("costate",)),
+    "residual": Quantity("1", "largest miss of the end conditions, beside the target's size"),
+    "hamiltonian_drift": Quantity("1", "range of the Hamiltonian over thrust / exhaust speed"),
+    "thrust_arc": Quantity(DAY, "when the engine goes on and off", ("arc", "end")),
+    "time": Quantity(DAY, "time from the start", ("sample",)),
+    "state": state("state", "sample"),
+    "mass": Quantity("kg", "mass", ("sample",)),
+    "costate_history": Quantity("1", "costates", ("sample", "costate")),
+    "throttle": Quantity("1", "share of full thrust", ("sample",)),
+    "switching": Quantity("1", "switching function; the engine is on where positive", ("sample",)),
+    "homotopy_softness": Quantity("1", "1 is least energy, and 0 least fuel", ("step",)),
+    "homotopy_propellant": Quantity("kg", "propellant at that softness", ("step",)),
+}
+_LIMITS = {
+    "least_thrust": Quantity("N", "least found for this flight time; NaN if none was, or sought"),
+    "least_time": Quantity(DAY, "least found for this thrust; NaN if none was, or sought"),
+}
+
+
+@dataclass(frozen=True)
+class Craft:
+    system: System
+    mass_kg: float
+    exhaust_speed_km_s: float
+    start: tuple[float, ...]
+
+    def transfer(self, days: float, thrust_n: float, *target: float) -> Transfer:
+        system = self.system
+        unit_m_s2 = system.speed_m_s**2 / (1000 * system.length_km)
+        return Transfer(
+            system,
+            np.array(self.start),
+            np.array(target),
+            days / system.time_days,
+            thrust_n / self.mass_kg / unit_m_s2,
+            self.exhaust_speed_km_s / system.speed_km_s,
+        )
+
+
+@dataclass(frozen=True)
+class FuelJob:
+    """A case is a branch, the flight time in days, the thrust in N and the target's state."""
+
+    craft: Craft
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {name: tuple(_SIZES[dim] for dim in each.dims) for name, each in QUANTITIES.items()}
+
+    def solve(self, case: tuple[Any, ...]) -> dict[str, Any]:
+        craft, system = self.craft, self.craft.system
+        found = craft.transfer(*case[1:]).least_fuel(case[0])
+        history = History.of(system, found.extremal, SAMPLES)
+        shown = np.unique(np.linspace(0, len(found.path) - 1, PATH_POINTS).astype(int))
+        softness, spent = np.array(found.path)[shown].T
+        return {
+            "propellant": (1.0 - history.masses[-1]) * craft.mass_kg,
+            "delta_v": -1000 * craft.exhaust_speed_km_s * np.log(history.masses[-1]),
+            "revolutions": history.revolutions,
+            "initial_costate": history.costates[0],
+            "residual": found.residual,
+            "hamiltonian_drift": history.drift,
+            "thrust_arc": history.arcs[:MAX_ARCS] * system.time_days,
+            "time": history.times * system.time_days,
+            "state": history.states,
+            "mass": history.masses * craft.mass_kg,
+            "costate_history": history.costates,
+            "throttle": history.throttles,
+            "switching": history.switching,
+            "homotopy_softness": softness,
+            "homotopy_propellant": spent * craft.mass_kg,
+        }
+
+
+@dataclass(frozen=True)
+class LimitJob:
+    """The same cases, after the name of the limit."""
+
+    craft: Craft
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return {"value": ()}
+
+    def solve(self, case: tuple[Any, ...]) -> dict[str, Any]:
+        name, branch, days, thrust_n, *target = case
+        transfer = self.craft.transfer(days, thrust_n, *target)
+        if name == "least_thrust":
+            return {"value": transfer.least_thrust(branch).problem.bias * thrust_n}
+        return {"value": transfer.least_time(branch).problem.duration * self.craft.system.time_days}
+
+
+def build(study: Study, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
+    assert study.low_thrust
+    section, spec, offset = (
+        study.low_thrust,
+        OrbitSpec.stored(halo),
+        offset_km(study, halo) / halo.length_km,
+    )
+    system, orbit, goal = spec.system, spec.build(), section.target
+    start = start_state(section.start, system, study.home_body)
+    craft = Craft(system, section.mass_kg, section.exhaust_speed_km_s, tuple(start.tolist()))
+    targets, phases = target_states(goal, orbit, offset), goal.phase or (0.0,)
+    axes = {
+        **axis("flight_time", section.flight_days, DAY, "time from the start to the target"),
+        **axis("thrust", section.thrust_n, "N", "full thrust"),
+        **axis("arrival_phase", phases, "1", "share of the orbit's period"),
+    }
+
+    def cells(ends: Floats) -> list[tuple[Any, ...]]:
+        by_phase: dict[Any, Any] = dict(zip(phases, ends.tolist(), strict=True))
+        return [(days, thrust, *by_phase[phase]) for days, thrust, phase in grid_cases(axes)]
+
+    columns = _cheapest(craft, cells(targets), section.neighbours, pool, "low_thrust")
+    columns |= _limits(craft, cells(targets), columns, pool, every=section.limits)
+    dataset = grid_dataset(axes, columns, QUANTITIES | _LIMITS).dropna(
+        "arc", how="all", subset=["thrust_arc"]
+    )
+    dataset["start_state"] = state("state at the start").of(start)
+    dataset["target_state"] = state("state at the end of the flight").of(targets, "arrival_phase")
+    if goal.coast_days:
+        direct = _cheapest(
+            craft,
+            cells(orbit.at(np.array(phases) * orbit.period)),
+            section.neighbours,
+            pool,
+            "direct",
+        )
+        dataset["propellant_direct"] = Quantity(
+            "kg", "straight to the orbit in the same flight time"
+        ).of(direct["propellant"].reshape(dataset.propellant.shape), *axes)
+        dataset["coast_time"] = Quantity(DAY, "free coast after the flight").of(goal.coast_days)
+    if goal.phase is None:
+        dataset = dataset.squeeze("arrival_phase", drop=True)
+    names = ["lx", "ly", "lz", "lvx", "lvy", "lvz", "lm"]
+    dataset = dataset.assign_coords(
+        COMPONENT | axis("costate", names, "1", "costate (nondimensional)")
+    )
+    return dataset.assign_attrs(
+        system_attrs(system), warning=misplacement(goal, targets[0], orbit, offset)
+    )
+
+
+def _branches(transfer: Transfer, neighbours: int) -> list[int]:
+    is_spiral = spiral_body(transfer.system, transfer.start, transfer.target, transfer.duration)
+    reach = neighbours if is_spiral else len(HANDOVERS) * neighbours + 1
+    return sorted(range(-reach, reach + 1), key=abs)
+
+
+def _cheapest(
+    craft: Craft, cells: list[tuple[Any, ...]], neighbours: int, pool: Fanning, label: str
+) -> Columns:
+    """Of each cell's branches; the first of them if all fail."""
+    branches = [_branches(craft.transfer(*cell), neighbours) for cell in cells]
+    cases = [(branch, *cell) for cell, own in zip(cells, branches, strict=True) for branch in own]
+    columns = pool.fan_out(FuelJob(craft), cases, label)
+    groups = np.split(np.arange(len(cases)), np.cumsum([len(own) for own in branches])[:-1])
+    best = [
+        rows[np.argmin(np.nan_to_num(columns["propellant"][rows], nan=np.inf))] for rows in groups
+    ]
+    return {name: values[best] for name, values in columns.items()}
+
+
+def _limits(
+    craft: Craft, cells: list[tuple[Any, ...]], found: Columns, pool: Fanning, *, every: bool
+) -> Columns:
+    """The least thrust and time, and with them the status of each cell that failed."""
+    rows = np.flatnonzero(every | (found["status"] != CONVERGED))
+    limits = {name: np.full(len(cells), np.nan) for name in _LIMITS}
+    job, status, reason = LimitJob(craft), found["status"].copy(), found["reason"].copy()
+    cases = [("least_thrust", 0, *cells[row]) for row in rows]
+    limits["least_thrust"][rows] = pool.fan_out(job, cases, "least_thrust")["value"]
+    # The least time is sought from where a constant dV would put it.
+    shares = np.nan_to_num(limits["least_thrust"] / [cell[1] for cell in cells], nan=1.0)
+    cases = [("least_time", 0, float(cells[row][0] * shares[row]), *cells[row][1:]) for row in rows]
+    limits["least_time"][rows] = pool.fan_out(job, cases, "least_time")["value"]
+    for row in np.flatnonzero(status != CONVERGED):
+        thrust_n, days = limits["least_thrust"][row], limits["least_time"][row]
+        status[row] = (
+            "not_reachable"
+            if shares[row] > 1.0
+            else status[row].replace("not_reachable", "not_converged")
+        )
+        bounds = [f"{thrust_n:.4g} N in this time"] * bool(np.isfinite(thrust_n))
+        bounds += [f"{days:.2f} days at this thrust"] * bool(np.isfinite(days))
+        reason[row] += f"; the least found are {' and '.join(bounds)}" if bounds else ""
+    return limits | {"status": status, "reason": reason}

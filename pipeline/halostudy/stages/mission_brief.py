@@ -1,0 +1,103 @@
+"""The `mission` section in the solvers' terms, and a stored mission in them again."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+import xarray as xr
+
+from halostudy.dates import parse_date
+from halostudy.dynamics.earth import to_earth_fixed
+from halostudy.dynamics.ephemeris import check_span, tdb_days
+from halostudy.dynamics.frames import pair_with
+from halostudy.dynamics.solar import Forces, SolarModel
+from halostudy.dynamics.system import System
+from halostudy.errors import StudyError
+from halostudy.mission.constraints import Entry, Launch
+from halostudy.mission.design import Brief, Burn
+from halostudy.mission.nominal import MissionNominal
+from halostudy.mission.patches import Patches, Trajectory
+from halostudy.study.document import dotted
+from halostudy.study.schema import Study
+
+MARGIN_DAYS = 500.0
+"""How far beyond its dates a mission's searches may fly."""
+
+
+def days_of(date: str) -> float:
+    return float(tdb_days([parse_date(date)])[0])
+
+
+def brief_of(study: Study) -> Brief:
+    assert study.mission
+    section, system = study.mission, System(**study.system.model_dump())
+    if pair_with(system.mu) != "sun-earth":
+        raise StudyError(
+            f"system.mu = {system.mu:g}: a mission needs the Sun and the Earth. Use the sun-earth "
+            "preset."
+        )
+    epoch = [(("lissajous", "epoch"), section.lissajous.epoch)] if section.lissajous.epoch else []
+    for key, date in [*section.dates, *epoch]:
+        try:
+            check_span(days_of(date) - MARGIN_DAYS, days_of(date) + MARGIN_DAYS)
+        except ValueError as error:
+            raise StudyError(
+                f"mission.{dotted(key)} = {date}: with {MARGIN_DAYS:g} days on each side, {error}"
+            ) from error
+    launch, entry, start = section.launch, section.entry, days_of(section.launch.date)
+    forces = Forces(**section.forces.model_dump())
+    model = SolarModel(system, start, forces, tuple(to_earth_fixed(start)[2].tolist()))
+    insertion, *later = (
+        Burn(model.time(days_of(burn.date)), burn.size_m_s and burn.size_m_s / system.speed_m_s)
+        for burn in (section.insertion, *section.burns)
+    )
+    return Brief(
+        model,
+        Launch(0.0, launch.altitude_km, launch.inclination_deg),
+        insertion,
+        tuple(later),
+        Entry(
+            model.time(days_of(entry.date)),
+            entry.altitude_km,
+            entry.flight_path_deg,
+            entry.latitude_deg,
+            entry.longitude_deg,
+        ),
+        section.lissajous.hold_az,
+    )
+
+
+@dataclass(frozen=True)
+class MissionSpec:
+    """A mission as plain values, which travel to workers and key their caches."""
+
+    brief: Brief
+    times: tuple[float, ...]
+    states: tuple[float, ...]
+
+    @classmethod
+    def of(cls, brief: Brief, patches: Patches) -> Self:
+        return cls(brief, tuple(patches.times.tolist()), tuple(patches.states.ravel().tolist()))
+
+    @classmethod
+    def stored(cls, study: Study, mission: xr.Dataset) -> Self:
+        brief = brief_of(study)
+        times = mission.patch_time.values / brief.model.system.time_days
+        return cls.of(
+            brief, Patches(times, mission.state_out.values / brief.model.system.state_units)
+        )
+
+    @property
+    def system(self) -> System:
+        return self.brief.model.system
+
+    @property
+    def patches(self) -> Patches:
+        return Patches(np.array(self.times), np.reshape(self.states, (-1, 6)))
+
+    @lru_cache(maxsize=4)  # noqa: B019 - the cache is small, and keyed by value on purpose.
+    def build(self) -> MissionNominal:
+        return MissionNominal(
+            Trajectory(self.brief.model, self.patches), self.brief.points(self.patches)[0]
+        )

@@ -1,0 +1,67 @@
+"""The orbit and the nominal as plain values, which travel to workers and key their caches."""
+
+from dataclasses import asdict, dataclass, fields
+from functools import lru_cache
+from typing import TYPE_CHECKING, Self
+
+import numpy as np
+
+from halostudy.corrections.nominal import Nominal
+from halostudy.dynamics.cr3bp import Cr3bp
+from halostudy.dynamics.system import System
+from halostudy.orbits.periodic import PeriodicOrbit
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def system_attrs(system: System) -> dict[str, float]:
+    """What a reader needs to give the nondimensional values their units."""
+    return {**asdict(system), "time_days": system.time_days}
+
+
+def stored_system(dataset: "xr.Dataset") -> System:
+    return System(**{field.name: dataset.attrs[field.name] for field in fields(System)})
+
+
+@dataclass(frozen=True)
+class OrbitSpec:
+    system: System
+    state: tuple[float, ...]
+    period: float
+
+    @classmethod
+    def stored(cls, halo: "xr.Dataset") -> Self:
+        return cls(stored_system(halo), tuple(halo.state.values[0].tolist()), float(halo.period))
+
+    @lru_cache(maxsize=4)  # noqa: B019 - the cache is small, and keyed by value on purpose.
+    def build(self) -> PeriodicOrbit:
+        return PeriodicOrbit(Cr3bp(self.system), np.array(self.state), self.period)
+
+
+@dataclass(frozen=True)
+class NominalSpec:
+    orbit: OrbitSpec
+    launch_state: tuple[float, ...]
+    insertion_time: float
+    launch_phase: float
+
+    @property
+    def system(self) -> System:
+        return self.orbit.system
+
+    @classmethod
+    def stored(cls, halo: "xr.Dataset", nominal: "xr.Dataset") -> Self:
+        orbit = OrbitSpec.stored(halo)
+        return cls(
+            orbit,
+            tuple(nominal.launch_state.values.tolist()),
+            float(nominal.insertion_time) / orbit.system.time_days,
+            float(nominal.halo_time_at_launch) / orbit.system.time_days,
+        )
+
+    @lru_cache(maxsize=4)  # noqa: B019
+    def build(self) -> Nominal:
+        return Nominal(
+            self.orbit.build(), np.array(self.launch_state), self.insertion_time, self.launch_phase
+        )

@@ -1,0 +1,106 @@
+"""The `low_thrust` section: a visit to the orbit on an electric engine."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from halostudy.study.nominal import BodyName
+from halostudy.study.values import (
+    Number,
+    Numbers,
+    Positive,
+    Positives,
+    Section,
+    Vector,
+    any_case,
+    refuse,
+)
+
+MAX_CELLS = 2000
+PlaceName = Literal["halo", "manifold"]
+SideName = Literal["toward", "away"]
+
+
+class StateSection(Section):
+    """A state in the barycentric rotating frame, in km and km/s or in the system's units."""
+
+    position_km: Vector | None = None
+    velocity_km_s: Vector | None = None
+    state: tuple[Number, Number, Number, Number, Number, Number] | None = None
+    """Nondimensional, as papers give it."""
+
+    def check_one_of(self, other: str) -> None:
+        given = [
+            bool(self.position_km or self.velocity_km_s),
+            bool(self.state),
+            getattr(self, other) is not None,
+        ]
+        if sum(given) != 1 or bool(self.position_km) != bool(self.velocity_km_s):
+            raise ValueError(f"give one of: position_km with velocity_km_s, state, or {other}.")
+
+
+class CircleSection(Section):
+    """A circular orbit. Angles count from the rotating frame's plane and x axis at the start."""
+
+    radius_km: Positive
+    body: Annotated[BodyName, any_case(BodyName)] | None = None
+    """By default the secondary; with the earth-moon preset, the primary."""
+    inclination_deg: Annotated[float, Field(ge=0.0, le=180.0)] = 0.0
+    node_deg: Number = 0.0
+    argument_deg: Number = 0.0
+    """From the node to the spacecraft."""
+
+
+class StartSection(StateSection):
+    """A state, or a circular orbit."""
+
+    circle: CircleSection | None = None
+
+    @model_validator(mode="after")
+    def _is_one_place(self) -> Self:
+        self.check_one_of("circle")
+        return self
+
+
+class GoalSection(StateSection):
+    """A state, or phases of the study's orbit."""
+
+    phase: Numbers | None = None
+    """Of arrival on the orbit, as a share of its period from the far crossing of y = 0."""
+    coast_days: Positive | None = None
+    """With phase: stop thrusting this long before, on the stable manifold."""
+    side: Annotated[SideName, any_case(SideName)] = "toward"
+    """The half of that manifold: toward the secondary, or away."""
+    lies_on: Annotated[PlaceName, any_case(PlaceName)] | None = None
+    """With a state: warn if it is not on the study's orbit, or on its stable manifold."""
+
+    @model_validator(mode="after")
+    def _is_one_place(self) -> Self:
+        self.check_one_of("phase")
+        if self.coast_days and self.phase is None:
+            raise refuse("coast_days", value=self.coast_days, problem="it needs phase. Add that.")
+        return self
+
+
+class LowThrustSection(Section):
+    """The least propellant for each flight time, thrust and arrival phase."""
+
+    mass_kg: Positive
+    exhaust_speed_km_s: Positive
+    thrust_n: Positives
+    flight_days: Positives
+    start: StartSection
+    target: GoalSection
+    neighbours: Annotated[int, Field(ge=0, le=5)] = 0
+    """Also solve with up to this many turns more and fewer than the search settles on."""
+    limits: bool = False
+    """Find the least time and the least thrust for every cell, not only for those that fail."""
+
+    @model_validator(mode="after")
+    def _is_not_too_large(self) -> Self:
+        cells = len(self.thrust_n) * len(self.flight_days) * len(self.target.phase or [0])
+        if cells > MAX_CELLS:
+            raise ValueError(
+                f"{cells:,} cells are more than the limit of {MAX_CELLS:,}. Use fewer."
+            )
+        return self

@@ -1,0 +1,134 @@
+"""The `mission` section: the whole mission in the real ephemeris."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from halostudy.dates import parse_date
+from halostudy.study.values import (
+    SORTED_SET,
+    DateText,
+    NonNegative,
+    Numbers,
+    Positive,
+    Section,
+    any_case,
+    refuse,
+)
+
+LONGEST_DAYS = 20 * 365
+PlanetName = Literal["mercury", "venus", "mars", "jupiter", "saturn", "uranus", "neptune"]
+SourceName = Literal["manifold", "returns"]
+
+
+class ForcesSection(Section):
+    """What acts beside the Sun, the Earth and the Moon as point masses."""
+
+    planets: Annotated[tuple[Annotated[PlanetName, any_case(PlanetName)], ...], SORTED_SET] = ()
+    j2: bool = False
+    area_to_mass_m2_kg: Annotated[float, Field(ge=0.0, le=10.0)] = 0.0
+    """Times the reflectivity coefficient, for solar radiation pressure."""
+
+
+class LissajousSection(Section):
+    """The orbit from which the design starts. By default it has the shape of the study's halo."""
+
+    epoch: DateText | None = None
+    """Of a crossing of y = 0 away from the Earth. By default, the one that suits the launch."""
+    ay_km: Positive | None = None
+    """The largest |y|. The largest |z| is the halo's."""
+    hold_az: bool = True
+    """Keep the largest |z| in mid-mission. Letting it drift makes the burns smaller, and is needed
+    if every burn has a size of 0."""
+
+
+class LaunchSection(Section):
+    """From a circular parking orbit."""
+
+    date: DateText
+    altitude_km: Positive
+    inclination_deg: Annotated[float, Field(gt=0.0, lt=180.0)]
+    """To the equator."""
+
+
+class BurnSection(Section):
+    date: DateText
+    size_m_s: NonNegative | None = None
+    """By default it is free, and is kept small."""
+
+
+class EntrySection(Section):
+    date: DateText
+    """Within half a day: the longitude settles the time."""
+    altitude_km: NonNegative
+    flight_path_deg: Annotated[float, Field(gt=-89.0, lt=0.0)]
+    """Inertial."""
+    latitude_deg: Annotated[float, Field(gt=-89.0, lt=89.0)]
+    """Geocentric."""
+    longitude_deg: Annotated[float, Field(ge=-360.0, le=360.0)]
+    """East of Greenwich."""
+
+
+class BackupSection(Section):
+    """Further chances at an entry that is called off."""
+
+    chances: Annotated[int, Field(ge=0, le=6)] = 2
+    warning_days: Annotated[float, Field(ge=0.1, le=4.0)] = 1.0
+    """How long before entry the deflection is made."""
+    flyover_altitude_km: Positive = 200.0
+    orbit_days: Annotated[float, Field(ge=5.0, le=40.0)] = 16.0
+    """About the period of the orbit that the spacecraft waits in."""
+
+
+class LaunchPeriodSection(Section):
+    """Other launch dates."""
+
+    days: Annotated[int, Field(ge=0, le=60)] = 14
+    """Tried on either side of each month's launch, a day at a time."""
+    month_shifts_days: Numbers | None = None
+    """By which the whole mission is moved, such as [-28, 28]."""
+    budget_m_s: Positive | None = None
+    """For all burns after injection."""
+
+    @model_validator(mode="after")
+    def _is_not_too_large(self) -> Self:
+        if len(self.month_shifts_days or ()) > 48:
+            raise refuse(
+                "month_shifts_days", value=self.month_shifts_days, problem="give at most 48."
+            )
+        return self
+
+
+class MissionSection(Section):
+    """Launch, Lissajous orbit, return and entry. It needs the ephemeris extra."""
+
+    forces: ForcesSection = ForcesSection()
+    lissajous: LissajousSection = LissajousSection()
+    launch: LaunchSection
+    insertion: BurnSection
+    burns: Annotated[tuple[BurnSection, ...], Field(max_length=20)] = ()
+    """Later ones, in order."""
+    entry: EntrySection
+    return_from: Annotated[SourceName, any_case(SourceName)] = "manifold"
+    """Where the first guess of the way home comes from."""
+    backup: BackupSection = BackupSection()
+    launch_period: LaunchPeriodSection | None = None
+
+    @property
+    def dates(self) -> list[tuple[tuple[str | int, ...], str]]:
+        """Each event's key and date, in the order in which they must come."""
+        return [
+            (("launch", "date"), self.launch.date),
+            (("insertion", "date"), self.insertion.date),
+            *((("burns", index, "date"), burn.date) for index, burn in enumerate(self.burns)),
+            (("entry", "date"), self.entry.date),
+        ]
+
+    @model_validator(mode="after")
+    def _dates_are_in_order(self) -> Self:
+        for (_, before), (key, date) in pairwise(self.dates):
+            if not 3 <= parse_date(date).days - parse_date(before).days <= LONGEST_DAYS:
+                problem = f"it must come 3 days to 20 years after {before}. Change one of them."
+                raise refuse(*key, value=date, problem=problem)
+        return self

@@ -1,0 +1,193 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from halostudy.dynamics.system import System
+from halostudy.lowthrust.extremal import Throttle
+from halostudy.lowthrust.solver import Transfer
+from halostudy.report.low_thrust import low_thrust_section
+from halostudy.stages import halo as halo_stage
+from halostudy.stages import low_thrust
+from halostudy.stages.low_thrust_ends import misplacement, start_state, target_states
+from halostudy.stages.specs import OrbitSpec
+from halostudy.study.low_thrust import GoalSection, StartSection
+from tests.support import InProcess, cr3bp_rate, dop853, example, outside, study
+
+pytestmark = pytest.mark.xdist_group("low_thrust")
+BASE = example("jwst-servicing")
+PAPERS_MANIFOLD = [
+    *(1.000747442730326, -0.000540471999299, -0.000644000384683),
+    *(0.058351174289257, -0.017418777627380, -0.030014283539712),
+]
+L2_TO_L1 = Transfer(
+    System(0.012150584269940354, 384_400, 1.0245, 1737),
+    np.array([1.160797311, 0, -0.12269696820337475, 0, -0.20768326513738075, 0]),
+    np.array([0.848710153, 0, 0.17388998538319206, 0, 0.26350093896218163, 0]),
+    4.605681218934043,
+    0.18309963613683647,
+    19.149904694385466,
+)
+
+
+@pytest.fixture(scope="module")
+def halo():
+    return halo_stage.build(study(BASE))
+
+
+def run(halo, base=BASE, **keys):
+    return low_thrust.build(study(base, low_thrust=keys), halo, InProcess())
+
+
+def fly_with_dop853(mu, start, costates, duration, thrust, exhaust):
+    def rate(_, vector):
+        state, mass, by_position, primer, by_mass = np.split(vector, [6, 7, 10, 13])
+        size, gradient = np.linalg.norm(primer), np.diag([1.0, 1.0, 0.0])
+        for gm, place in [(1 - mu, state[:3] + np.array([1, 0, 0])), (mu, state[:3])]:
+            gradient += (
+                gm
+                * (3 * np.outer(place, place) / (place @ place) - np.eye(3))
+                / (place @ place) ** 1.5
+            )
+        force = thrust * (1 + np.tanh((exhaust * size / mass + by_mass - 1) / 1e-5)) / 2
+        moving = cr3bp_rate(0, state, mu) - np.pad(force / mass * primer / size, (3, 0))
+        turning = -by_position + 2 * np.array([primer[1], -primer[0], 0])
+        return np.concatenate(
+            [moving, -force / exhaust, -gradient @ primer, turning, -force * size / mass**2]
+        )
+
+    origin = np.array([1 - mu, 0, 0, 0, 0, 0])
+    vector = np.concatenate([start - origin, [1.0], costates])
+    end = solve_ivp(rate, (0, duration), vector, "DOP853", rtol=3e-14, atol=1e-17, max_step=2e-3).y[
+        :, -1
+    ]
+    return end[:6] + origin, end[6]
+
+
+def assert_flies(cell):
+    assert cell.status == "converged"
+    thrust = cell.thrust.item() / 400 / (1000 * cell.speed_km_s**2 / cell.length_km)
+    duration, exhaust = cell.flight_time.item() / cell.time_days, 29.4198 / cell.speed_km_s
+    end, mass = fly_with_dop853(
+        cell.mu, cell.start_state.values, cell.initial_costate.values, duration, thrust, exhaust
+    )
+    gap = end - cell.target_state.values
+    assert np.linalg.norm(gap[:3]) * cell.length_km < 10.0
+    assert np.linalg.norm(gap[3:]) * cell.speed_km_s < 1e-5
+    assert 400 * (1 - mass) == pytest.approx(cell.propellant.item(), abs=1e-5)
+    assert cell.hamiltonian_drift < 1e-6
+    burning_s = 86400 * cell.thrust_arc.diff("end").sum().item()
+    assert burning_s * cell.thrust.item() / 29419.8 == pytest.approx(
+        cell.propellant.item(), rel=5e-3
+    )
+
+
+def test_80_days_beats_the_reference_and_flies_under_dop853(halo):
+    found = run(halo, flight_days=80)
+    assert found.propellant.item() <= 31.812
+    assert found.warning == ""
+    assert_flies(found.squeeze())
+    assert low_thrust_section(halo, found).tiles[0].value.endswith(" kg")
+
+
+def test_the_earth_moon_case_from_l2_to_l1_beats_daddys():
+    found = L2_TO_L1.least_fuel(0).extremal
+    assert 1 - found.propellant >= 0.973931
+    case = L2_TO_L1
+    end, _ = fly_with_dop853(
+        case.system.mu, case.start, found.unknowns, case.duration, case.thrust, case.exhaust_speed
+    )
+    assert end == pytest.approx(case.target, abs=1e-7)
+
+
+def test_tops_p0_beats_pykeps_tutorial():
+    case = json.loads(outside("tops_cr3bp.json").read_text())["P0"]
+    system = System(case["mu_cr3bp"], 384_400, 1.025, 1737)
+    ends = np.array([case["state_s"], case["state_f"]])
+    found = Transfer(system, *ends, 5.0, case["max_thrust"], case["veff"]).least_fuel(0)
+    assert 1 - found.extremal.propellant >= 0.946927
+
+
+def test_least_thrust_and_least_time_are_each_others_inverse():
+    share = L2_TO_L1.least_thrust(0).problem.bias
+    weakest = replace(L2_TO_L1, thrust=share * L2_TO_L1.thrust, duration=0.97 * L2_TO_L1.duration)
+    assert 0 < share < 1
+    assert weakest.least_time(0).problem.duration == pytest.approx(L2_TO_L1.duration, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [{"throttle": Throttle(0.95, cap=0.2)}, {"free": "bias"}, {"free": "duration"}, {"turns": 0.0}],
+)
+def test_the_jacobian_agrees_with_finite_differences(change):
+    problem, unknowns = L2_TO_L1.least_energy(0)
+    problem, unknowns = problem.split(unknowns, 3)
+    problem = replace(problem, **change)
+    unknowns = np.append(
+        unknowns, {"bias": [0.01], "duration": [problem.duration]}.get(problem.free, [])
+    )
+    steps = 1e-7 * np.eye(len(unknowns))
+    differences = [
+        (problem.residuals(unknowns + each) - problem.residuals(unknowns - each)) / 2e-7
+        for each in steps
+    ]
+    assert problem.jacobian(unknowns) == pytest.approx(
+        np.transpose(differences), rel=1e-4, abs=1e-4
+    )
+
+
+def test_a_state_that_is_not_on_the_manifold_is_warned_of_and_a_true_one_is_not(halo):
+    orbit, offset = OrbitSpec.stored(halo).build(), 200 / halo.length_km
+    (true,) = target_states(GoalSection(phase=0.3, coast_days=150), orbit, offset)
+    later = dop853(halo.mu, true, 150 / halo.time_days) - orbit.at(0.3 * orbit.period)
+    assert np.linalg.norm(later[:3]) == pytest.approx(offset, rel=0.02)
+    for state, place, warns in [
+        (true, "manifold", False),
+        (true, "halo", True),
+        (PAPERS_MANIFOLD, "manifold", True),
+    ]:
+        section = GoalSection(state=tuple(state), lies_on=place)
+        assert bool(misplacement(section, np.array(state), orbit, offset)) == warns
+
+
+def test_a_circular_start_stays_circular_and_has_its_inclination(halo):
+    system = OrbitSpec.stored(halo).system
+    state = start_state(
+        StartSection(circle={"radius_km": 42164, "inclination_deg": 23.44}), system, "secondary"
+    )
+    states = [dop853(halo.mu, state, hours / 24 / halo.time_days) for hours in (6, 12)]
+    assert system.distance("secondary", np.array(states)) * halo.length_km == pytest.approx(
+        42164, abs=5
+    )
+    assert states[0][2] * halo.length_km == pytest.approx(
+        42164 * np.sin(np.radians(23.44)), rel=1e-3
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("days", "most_kg"), [(65, 37), (110, 28), (140, 24.83), (180, 24)])
+def test_flight_times_from_65_to_180_days(halo, days, most_kg):
+    found = run(halo, flight_days=days)
+    assert found.propellant.item() <= most_kg
+    assert_flies(found.squeeze())
+
+
+@pytest.mark.slow
+def test_the_papers_manifold_state_is_out_of_reach_in_40_days(halo):
+    found = run(
+        halo, flight_days=40, target={"state": PAPERS_MANIFOLD, "lies_on": "manifold"}
+    ).squeeze()
+    assert (found.status.item(), np.isnan(found.propellant.item())) == ("not_reachable", True)
+    assert found.least_time.item() <= 52.3
+    assert found.least_thrust.item() <= 0.330
+    assert "not on the manifold" in found.warning
+
+
+@pytest.mark.slow
+def test_a_true_point_of_the_manifold_from_inclined_geo():
+    base = example("jwst-manifold")
+    found = run(halo_stage.build(study(base)), base).squeeze()
+    assert_flies(found)
+    assert found.propellant < found.propellant_direct
