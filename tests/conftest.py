@@ -6,11 +6,12 @@ os.environ.update(ONE_THREAD)
 
 import pytest
 
+from halostudy.compute.jobs import InProcess
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import nominal as nominal_stage
 from halostudy.stages import sweep as sweep_stage
 from halostudy.stages.specs import OrbitSpec
-from tests.support import InProcess, study
+from tests.support import study
 
 
 @pytest.fixture(scope="session")

@@ -12,7 +12,6 @@ import pytest
 import yaml
 from scipy.integrate import solve_ivp
 
-from halostudy.compute.jobs import solve_block
 from halostudy.study.loading import merged
 from halostudy.study.schema import Study
 
@@ -54,13 +53,6 @@ def study(base=GENESIS, **changes):
 def example(name):
     content = yaml.safe_load((ROOT / "config" / f"{name}.yaml").read_text())
     return json.loads(json.dumps(content, default=str))  # Dates become text again.
-
-
-class InProcess:
-    """Stands in for the workers."""
-
-    def fan_out(self, job, cases, label):
-        return solve_block(job, cases)
 
 
 def cr3bp_rate(_, state, mu):

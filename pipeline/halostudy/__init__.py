@@ -7,13 +7,18 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from halostudy.api import solve_correction
     from halostudy.errors import StudyError
     from halostudy.study.loading import load_study
 
 __version__ = "0.1.0"
-__all__ = ["StudyError", "__version__", "load_study"]
+__all__ = ["StudyError", "__version__", "load_study", "solve_correction"]
 
-_HOMES = {"StudyError": "halostudy.errors", "load_study": "halostudy.study.loading"}
+_HOMES = {
+    "StudyError": "halostudy.errors",
+    "load_study": "halostudy.study.loading",
+    "solve_correction": "halostudy.api",
+}
 
 
 def __getattr__(name: str) -> Any:

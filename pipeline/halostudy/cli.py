@@ -11,6 +11,7 @@ from halostudy import __version__
 from halostudy.errors import StudyError
 from halostudy.plan import Plan
 from halostudy.preflight import check_inputs
+from halostudy.shipped import examples, make_study_folder
 from halostudy.study.loading import load_study
 from halostudy.study.schema import Study
 
@@ -35,12 +36,24 @@ def _export(arguments: argparse.Namespace) -> None:
     export(load_study(arguments.study), Path(arguments.output), cell)
 
 
+def _init(arguments: argparse.Namespace) -> None:
+    folder = Path(arguments.folder)
+    make_study_folder(folder, arguments.example)
+    print(f"Edit {folder / 'study.yaml'}, then run snakemake in that folder.")
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(
         prog="halostudy", description="Parametric studies of halo-orbit missions."
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(required=True, metavar="command")
+    init = commands.add_parser("init", help="make a study folder in which snakemake works")
+    init.add_argument("folder", metavar="DIR")
+    init.add_argument(
+        "--example", default="genesis", choices=examples(), help="the study to start from"
+    )
+    init.set_defaults(run=_init)
     validate = commands.add_parser("validate", help="check a study file")
     validate.add_argument("study", metavar="STUDY.yaml")
     validate.set_defaults(run=_validate)

@@ -29,7 +29,7 @@ _SOLVER = ("manifold.offset_km", "sweep.method", "sweep.min_maneuver_m_s", "swee
 _GRID = ("sweep.max_maneuvers", "sweep.tcm1_min_days")
 _SWEEP = ("sweep.techniques", "sweep.launch_error_m_s", "sweep.latest_maneuver_days")
 _MISSION = ("forces", "lissajous", "launch", "insertion", "burns", "entry", "return_from", "backup")
-_STAGES = [
+STAGES = [
     Stage("halo", (), ("system", "halo")),
     Stage("manifold", ("halo",), ("manifold",), fans_out=True),
     Stage("nominal", ("halo",), ("nominal", "manifold.offset_km")),
@@ -76,7 +76,7 @@ class Plan:
             "launch_period": study.mission and study.mission.launch_period,
             "mission_sweep": study.mission and study.sweep,
         }
-        self.stages = {stage.name: stage for stage in _STAGES if wanted.get(stage.name, True)}
+        self.stages = {stage.name: stage for stage in STAGES if wanted.get(stage.name, True)}
         if study.nominal and study.nominal.design:
             self.stages["nominal"] = replace(self.stages["nominal"], fans_out=True)
         if study.mission and study.mission.return_from == "returns":

@@ -14,11 +14,13 @@ from halostudy.compute.processes import end_with, preload_workers
 from halostudy.errors import SolverError, StudyError
 from halostudy.plan import Plan
 from halostudy.preflight import check_inputs
+from halostudy.shipped import SHIPPED
 from halostudy.store.files import check_writable, writing
 from halostudy.study.document import Document, read_document
 from halostudy.study.loading import check_study, merged
 from halostudy.study.schema import Study
 
+RULES = str(SHIPPED / "workflow" / "rules" / "stages.smk")
 RUN_PID = "HALOSTUDY_RUN_PID"
 
 

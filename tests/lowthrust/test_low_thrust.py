@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from halostudy.compute.jobs import InProcess
 from halostudy.dynamics.system import System
 from halostudy.lowthrust.extremal import Throttle
 from halostudy.lowthrust.solver import Transfer
@@ -14,7 +15,7 @@ from halostudy.stages import low_thrust
 from halostudy.stages.low_thrust_ends import misplacement, start_state, target_states
 from halostudy.stages.specs import OrbitSpec
 from halostudy.study.low_thrust import GoalSection, StartSection
-from tests.support import InProcess, cr3bp_rate, dop853, example, outside, study
+from tests.support import cr3bp_rate, dop853, example, outside, study
 
 pytestmark = pytest.mark.xdist_group("low_thrust")
 BASE = example("jwst-servicing")
@@ -84,9 +85,8 @@ def assert_flies(cell):
     )
 
 
-def test_80_days_beats_the_reference_and_flies_under_dop853(halo):
-    found = run(halo, flight_days=80)
-    assert found.propellant.item() <= 31.812
+def test_65_days_flies_under_dop853(halo):
+    found = run(halo, flight_days=65)
     assert found.warning == ""
     assert_flies(found.squeeze())
     assert low_thrust_section(halo, found).tiles[0].value.endswith(" kg")
@@ -167,7 +167,7 @@ def test_a_circular_start_stays_circular_and_has_its_inclination(halo):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("days", "most_kg"), [(65, 37), (110, 28), (140, 24.83), (180, 24)])
+@pytest.mark.parametrize(("days", "most_kg"), [(80, 31.812), (110, 28), (140, 24.83), (180, 24)])
 def test_flight_times_from_65_to_180_days(halo, days, most_kg):
     found = run(halo, flight_days=days)
     assert found.propellant.item() <= most_kg

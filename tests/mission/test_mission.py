@@ -9,6 +9,7 @@ from oem import OrbitEphemerisMessage
 from scipy.integrate import solve_ivp
 
 from halostudy.cli import main
+from halostudy.compute.jobs import InProcess
 from halostudy.dates import J2000_JD, format_days
 from halostudy.dynamics.ephemeris import GM_KM3_S2
 from halostudy.dynamics.model import transition
@@ -27,7 +28,7 @@ from halostudy.stages import mission as mission_stage
 from halostudy.stages.mission_brief import MissionSpec, brief_of
 from halostudy.stages.specs import OrbitSpec
 from halostudy.store.datasets import write_store
-from tests.support import InProcess, example, study, write_study
+from tests.support import example, study, write_study
 
 pytestmark = pytest.mark.xdist_group("mission")
 BASE = example("genesis-mission")
@@ -207,6 +208,7 @@ def test_backups_enter_again_at_the_site(mission, spec, dop853):
             )
 
 
+@pytest.mark.slow
 def test_a_burn_can_be_given_its_size(mission, spec):
     size = (mission.burn_cost[0].item() + 1.0) / spec.system.speed_m_s
     brief = replace(spec.brief, insertion=spec.brief.insertion._replace(size=size))
@@ -219,7 +221,7 @@ def test_a_burn_can_be_given_its_size(mission, spec):
 def test_a_failure_names_the_constraint(spec):
     model = spec.brief.model
     constraints = spec.brief.launch._replace(altitude_km=300).constraints(model)
-    with pytest.raises(SolverError, match="the launch altitude .* is not met: it is out by -100"):
+    with pytest.raises(SolverError, match=r"the launch altitude .* is not met: it is out by -100"):
         correct(model, spec.patches[:3], Conditions(constraints, pinned=[0]))
 
 
@@ -307,7 +309,8 @@ def test_another_reader_interpolates_the_oem_on_both_sides_of_a_burn(
     )
 
 
-def test_another_month_and_its_launch_period(halo, mission):
+@pytest.mark.slow
+def test_another_month_and_its_launch_period(mission):
     settings = study(BASE, mission={"launch_period": {"days": 1, "month_shifts_days": 28}})
     found = launch_period.build(settings, mission, InProcess())
     assert found.fits_budget.all()
@@ -316,7 +319,12 @@ def test_another_month_and_its_launch_period(halo, mission):
     )
     assert format_days(found.month_epoch.values[1, -1] - J2000_JD).startswith("2003-09-18")
     assert "6 days fit" in report.launch_period_section(found, settings.published).blocks[0].text
-    assert report.mission_section(halo, mission, settings.published).tiles[-1].good
+
+
+def test_the_report_sets_the_mission_beside_the_papers(halo, mission):
+    section = report.mission_section(halo, mission, study(BASE).published)
+    assert section.tiles[-1].good
+    assert section.blocks[1].rows[0][-2:] == ["2001-01-15", "3,193.82"]
 
 
 @pytest.mark.slow

@@ -3,12 +3,13 @@ import shutil
 import pytest
 from playwright.sync_api import sync_playwright
 
+from halostudy.compute.jobs import InProcess
 from halostudy.report import page
 from halostudy.report.answer import answer_section
 from halostudy.report.blocks import sheet
 from halostudy.stages import manifold, moi_map, sensitivity
 from halostudy.stages import sweep as sweep_stage
-from tests.support import GENESIS, SMALL, InProcess, read_csv, study
+from tests.support import GENESIS, SMALL, read_csv, study
 
 pytestmark = pytest.mark.xdist_group("genesis")
 HOSTILE = "<img src=x onerror=alert(1)> $a_b$ & é"

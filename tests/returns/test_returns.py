@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from halostudy.compute.jobs import InProcess
 from halostudy.errors import StudyError
 from halostudy.report.returns import returns_section
 from halostudy.returns.optimise import Entry, Return
@@ -13,7 +14,7 @@ from halostudy.stages import returns
 from halostudy.stages.specs import OrbitSpec
 from halostudy.study.document import Document
 from halostudy.study.loading import check_study, merged
-from tests.support import ROOT, InProcess, cr3bp_rate, dop853, example, study
+from tests.support import ROOT, cr3bp_rate, dop853, example, study
 
 pytestmark = pytest.mark.xdist_group("returns")
 BASE = example("genesis-return")

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from halostudy.compute.jobs import InProcess
 from halostudy.corrections.navigation import Navigation
 from halostudy.errors import StudyError
 from halostudy.formats.opm import read_covariance
@@ -10,7 +11,7 @@ from halostudy.stages import dispersion
 from halostudy.stages.statistics import summarise
 from halostudy.study.document import Document
 from halostudy.study.loading import check_study, merged
-from tests.support import GENESIS, ROOT, InProcess, fly_cell, gap_to_halo, outside, study
+from tests.support import GENESIS, ROOT, fly_cell, gap_to_halo, outside, study
 
 BASE = {"samples": 16, "seed": 3, "tcm1_min_days": 1, "min_maneuver_m_s": 0.001}
 SUNWARD = {"axis": [-1, 0, 0], "half_angle_deg": 90}

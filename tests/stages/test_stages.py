@@ -1,11 +1,12 @@
 import pytest
 
+from halostudy.compute.jobs import InProcess
 from halostudy.errors import StudyError
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import manifold, moi_map, sensitivity
 from halostudy.stages import nominal as nominal_stage
 from halostudy.stages import sweep as sweep_stage
-from tests.support import GENESIS, SMALL, InProcess, dop853, example, study
+from tests.support import GENESIS, SMALL, dop853, example, study
 
 
 def test_manifolds_leave_the_orbit_and_impacts_keep_their_rows(halo):

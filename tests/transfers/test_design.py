@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
+from halostudy.compute.jobs import InProcess
 from halostudy.errors import StudyError
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import nominal as nominal_stage
 from halostudy.stages import sweep as sweep_stage
-from tests.support import InProcess, dop853, example, gap_to_halo, study
+from tests.support import dop853, example, gap_to_halo, study
 
 
 def design(name, halo=None, **design):

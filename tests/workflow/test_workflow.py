@@ -142,6 +142,7 @@ def test_a_killed_run_leaves_no_workers_and_goes_on_from_its_blocks(finished):
     assert (xr.open_zarr(folder / "sweep.zarr").status == "converged").sum() == 802
 
 
+@pytest.mark.slow
 def test_two_studies_run_side_by_side_but_not_into_one_folder(tmp_path):
     paths = [
         write_study(tmp_path, HALO_ONLY, f"{az}.yaml", name=str(az), halo={"az_km": az})

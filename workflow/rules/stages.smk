@@ -1,3 +1,17 @@
+# The Snakefile sets PLAN.
+from halostudy import workflow as halostudy
+
+
+rule all:
+    input:
+        [str(PLAN.output(name)) for name in PLAN.stages],
+        [str(PLAN.stamp(name)) for name in PLAN.stages],
+    message:
+        "all"
+    default_target: True
+    localrule: True
+
+
 # One rule for each stage that the study turns on; halostudy/plan.py says what each depends on.
 for stage in PLAN.stages.values():
 
@@ -25,3 +39,15 @@ for stage in PLAN.stages.values():
             stage.name
         script:
             "../scripts/{params.stage}.py"
+
+
+onstart:
+    halostudy.start(workflow, PLAN)
+
+
+onsuccess:
+    halostudy.finish(PLAN)
+
+
+onerror:
+    halostudy.finish(PLAN)

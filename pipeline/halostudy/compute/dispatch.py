@@ -4,10 +4,12 @@ import pickle
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from functools import cache
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
+from threadpoolctl import threadpool_limits
 
 from halostudy.compute.jobs import Case, Columns, Job, solve_block
 from halostudy.errors import StudyError
@@ -25,7 +27,7 @@ def solved_blocks(
     waiting = {}
     try:
         for block in blocks:
-            payload = pickle.dumps((solve_block, job, block))
+            payload = pickle.dumps((_solve_on_worker, job, block))
             future = client.submit(task, module, ours, payload, pure=False)
             waiting[future] = block
             future.add_done_callback(finished.put)
@@ -66,6 +68,17 @@ def _next_finished(
         f"compute: the scheduler has had no workers for {patience_s:g} s. Start some, or wait "
         "longer with compute.timeout_s (compute.cluster.wait_minutes for a batch queue)."
     )
+
+
+def _solve_on_worker(job: Job, block: Sequence[Case]) -> Columns:
+    _use_one_thread()
+    return solve_block(job, block)
+
+
+@cache
+def _use_one_thread() -> None:
+    """For workers that someone else started, with whatever environment."""
+    threadpool_limits(1)
 
 
 def _task() -> Callable[[str, str, bytes], Columns | str]:

@@ -1,11 +1,9 @@
 """What a worker does: solve a block of cases, and give each a status."""
 
 from collections.abc import Mapping, Sequence
-from functools import cache
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from halostudy.errors import CONVERGED, SolverError
 
@@ -31,6 +29,13 @@ class Fanning(Protocol):
     def fan_out(self, job: Job, cases: Sequence[Case], label: str) -> Columns: ...
 
 
+class InProcess:
+    """Solves cases one after another, with no workers and nothing kept."""
+
+    def fan_out(self, job: Job, cases: Sequence[Case], label: str) -> Columns:
+        return solve_block(job, cases)
+
+
 def blank_columns(job: Job, count: int) -> Columns:
     columns = {name: np.full((count, *shape), np.nan) for name, shape in job.shapes.items()}
     return {
@@ -40,14 +45,7 @@ def blank_columns(job: Job, count: int) -> Columns:
     }
 
 
-@cache
-def _use_one_thread() -> None:
-    """For workers that someone else started, with whatever environment."""
-    threadpool_limits(1)
-
-
 def solve_block(job: Job, cases: Sequence[Case]) -> Columns:
-    _use_one_thread()
     columns = blank_columns(job, len(cases))
     for row, case in enumerate(cases):
         try:

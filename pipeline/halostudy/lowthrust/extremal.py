@@ -22,7 +22,7 @@ COSTATES, PRIMER, MASS_COSTATE, BIAS, ANGLE = slice(7, 14), slice(10, 13), 13, 1
 SIZE, VARIED, COLUMNS = 16, 15, 7
 MAX_STEPS = 60_000
 TANH_WIDTH = 13.0
-"""In units of the smoothing: beyond this, tanh is within 1e-11 of its limit and is taken as that."""
+"""In units of the softness: beyond it tanh is within 1e-11 of its limit, and is taken as that."""
 HIGHEST_CAP = 100.0
 """Stands for no cap. A huge one would loosen the integrator, whose tolerance is relative."""
 COOLDOWN = 1e-12
@@ -215,7 +215,7 @@ def vary(
 def sample(
     engine: Engine, throttle: Throttle, start: Floats, times: Floats
 ) -> tuple[Floats, Floats]:
-    """The vectors at times from 0, and the times at which the throttle reaches or leaves its cap."""
+    """The vectors at times from 0, and when the throttle reaches or leaves its cap."""
     integrator = _start(_compiled.plain, engine, throttle, start)
     outcome, *_, vectors = integrator.propagate_grid(times, max_steps=MAX_STEPS)
     _check(outcome)

@@ -23,7 +23,7 @@ def spiral_body(system: System, start: Floats, target: Floats, duration: float) 
     for body in BODIES:
         position, velocity = system.inertial(body, start)
         inverse_axis = 2 / norms(position) - velocity @ velocity / system.mass(body)
-        rate = np.sqrt(system.mass(body) * max(inverse_axis, 0.0) ** 3)
+        rate = np.sqrt(system.mass(body) * max(float(inverse_axis), 0.0) ** 3)
         climbs = system.distance(body, target) * inverse_axis > 2.0
         if climbs and rate * duration > 2 * np.pi * SPIRAL_TURNS:
             return body
@@ -54,7 +54,9 @@ def spiral(system: System, body: Body, problem: Shooting) -> tuple[Shooting, Flo
 
     # From the primer that would spend a third of the orbital speed, up to the first that is enough.
     engine = problem.engine
-    size = 2 * norms(velocity) / (3 * problem.duration * engine.thrust * engine.exhaust_speed)
+    size = (
+        2 * float(norms(velocity)) / (3 * problem.duration * engine.thrust * engine.exhaust_speed)
+    )
     for _ in range(60):
         if height(1.07 * size) > 0.0:
             break

@@ -117,7 +117,7 @@ def _trade(found: xr.Dataset, best: xr.Dataset) -> Picture:
     right.invert_xaxis()
     right.xaxis.set_major_formatter("{x:g}")
     legend_below(figure)
-    caption = "Propellant against flight time; and the cheapest one's path from least energy to least fuel."
+    caption = "Propellant against flight time, and the cheapest one's homotopy from least energy."
     return picture(figure, "propellant", caption)
 
 

@@ -203,7 +203,7 @@ def _limits(
     rows = np.flatnonzero(every | (found["status"] != CONVERGED))
     limits = {name: np.full(len(cells), np.nan) for name in _LIMITS}
     job, status, reason = LimitJob(craft), found["status"].copy(), found["reason"].copy()
-    cases = [("least_thrust", 0, *cells[row]) for row in rows]
+    cases: list[Any] = [("least_thrust", 0, *cells[row]) for row in rows]
     limits["least_thrust"][rows] = pool.fan_out(job, cases, "least_thrust")["value"]
     # The least time is sought from where a constant dV would put it.
     shares = np.nan_to_num(limits["least_thrust"] / [cell[1] for cell in cells], nan=1.0)
