@@ -3,13 +3,13 @@ from halostudy import workflow as halostudy
 
 
 rule all:
+    default_target: True
     input:
         [str(PLAN.output(name)) for name in PLAN.stages],
         [str(PLAN.stamp(name)) for name in PLAN.stages],
+    localrule: True
     message:
         "all"
-    default_target: True
-    localrule: True
 
 
 # One rule for each stage that the study turns on; halostudy/plan.py says what each depends on.
@@ -29,6 +29,8 @@ for stage in PLAN.stages.values():
             str(halostudy.log_path(PLAN, stage.name)),
         benchmark:
             str(halostudy.log_path(PLAN, stage.name).with_suffix(".benchmark.tsv"))
+        conda:
+            "halostudy"  # Of environment.yml; used only with --sdm conda.
         threads: workflow.cores if stage.fans_out else 1
         resources:
             mem_mb=4000,

@@ -74,7 +74,10 @@ class Homotopy:
                 break
             step = length * (2.0 if iterations <= 5 else 1.3 if iterations <= 9 else 0.8)
             weights, jacobian, tangent = self._linearise(point, tangent)
-        raise SolverError("not_converged", f"the homotopy stalled {self.share:.0%} of the way")
+        farthest = max((share for share, _ in self.points), default=self._first_share)
+        raise SolverError(
+            "not_converged", f"the homotopy stalled {int(100 * farthest)}% of the way"
+        )
 
     @failing_on_breakdown()
     def _linearise(self, point: Floats, heading: Floats) -> tuple[Floats, Floats, Floats]:
