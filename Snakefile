@@ -1,4 +1,4 @@
-"""Runs one study: config/genesis.yaml, or the file given with --configfile."""
+# Runs one study: config/genesis.yaml, or the file given with --configfile.
 
 from halostudy import workflow as halostudy
 

@@ -12,7 +12,7 @@ SHIPPED = _PACKAGE / "files" if (_PACKAGE / "files").is_dir() else _PACKAGE.pare
 
 # The rules stay in the package, so that the folder goes on working when that is upgraded.
 _SNAKEFILE = '''\
-"""Runs study.yaml, or the file given with --configfile."""
+# Runs study.yaml, or the file given with --configfile.
 
 from halostudy import workflow as halostudy
 
