@@ -11,7 +11,7 @@ SHIPPED = _PACKAGE / "files" if (_PACKAGE / "files").is_dir() else _PACKAGE.pare
 """Holds config/ and workflow/: inside the package if it came from a wheel, else the checkout."""
 
 # The rules stay in the package, so that the folder goes on working when that is upgraded.
-_SNAKEFILE = '''\
+_SNAKEFILE = """\
 # Runs study.yaml, or the file given with --configfile.
 
 from halostudy import workflow as halostudy
@@ -19,8 +19,16 @@ from halostudy import workflow as halostudy
 PLAN = halostudy.plan_study(workflow, default=f"{workflow.basedir}/study.yaml")
 
 
+rule all:
+    input:
+        halostudy.targets(PLAN),
+    localrule: True
+    message:
+        "all"
+
+
 include: halostudy.RULES
-'''
+"""
 
 
 def examples() -> list[str]:

@@ -70,6 +70,10 @@ def plan_study(workflow: Any, default: str) -> Plan:
     return Plan(study)
 
 
+def targets(plan: Plan) -> list[str]:
+    return [str(path(name)) for name in plan.stages for path in (plan.output, plan.stamp)]
+
+
 def _typed_as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) else value
 

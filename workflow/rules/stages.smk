@@ -1,17 +1,6 @@
 # The Snakefile sets PLAN.
 from halostudy import workflow as halostudy
 
-
-rule all:
-    default_target: True
-    input:
-        [str(PLAN.output(name)) for name in PLAN.stages],
-        [str(PLAN.stamp(name)) for name in PLAN.stages],
-    localrule: True
-    message:
-        "all"
-
-
 # One rule for each stage that the study turns on; halostudy/plan.py says what each depends on.
 for stage in PLAN.stages.values():
 
@@ -30,7 +19,7 @@ for stage in PLAN.stages.values():
         benchmark:
             str(halostudy.log_path(PLAN, stage.name).with_suffix(".benchmark.tsv"))
         conda:
-            "halostudy"  # Of environment.yml; used only with --sdm conda.
+            "../../environment.yml"
         threads: workflow.cores if stage.fans_out else 1
         resources:
             mem_mb=4000,
