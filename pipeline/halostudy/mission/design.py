@@ -9,7 +9,7 @@ import numpy as np
 from halostudy.dynamics.earth import SPIN_RAD_DAY
 from halostudy.dynamics.solar import SolarModel
 from halostudy.errors import SolverError
-from halostudy.mission.constraints import Constraint, Entry, Launch, height_km
+from halostudy.mission.constraints import Constraint, Entry, Launch, height_km, inclination_deg
 from halostudy.mission.corrector import Conditions, correct
 from halostudy.mission.guess import Branch
 from halostudy.mission.launch import launch_leg, retimed
@@ -63,7 +63,15 @@ def outbound(brief: Brief, way: Branch) -> Patches:
         raise SolverError("no_guess", "the insertion's date is not on the way from launch to orbit")
     winding = patches_along(model, way.path, insertion, way.seed_time)
     rising = patches_along(model, way.path, way.perigee_time, insertion)
-    return launch_leg(model, brief.launch, rising, winding.states[0, 3:]).patches[:-1] + winding
+    try:
+        leg = launch_leg(model, brief.launch, rising, winding.states[0, 3:])
+    except SolverError:
+        # No plane so little inclined may hold the way out until the insertion point moves too,
+        # which it does when the whole is corrected.
+        own_deg = inclination_deg(model, rising.states[0], rising.times[0])[0]
+        launch = brief.launch._replace(inclination_deg=own_deg)
+        leg = launch_leg(model, launch, rising, winding.states[0, 3:])
+    return leg.patches[:-1] + winding
 
 
 def assemble(brief: Brief, out: Patches, orbit: Lissajous, home: Patches) -> Trajectory:
