@@ -45,6 +45,7 @@ published:
   source: >-
     K. C. Howell, B. T. Barden, R. S. Wilson and M. W. Lo, "Trajectory design using a dynamical
     systems approach with application to Genesis" (1997), Tables 1 to 3
+  moon_distance_km: {-28 days: 83000, nominal: 106000, +28 days: 124000}
   events:
     nominal:
       launch: [2001-01-15, 3193.82]

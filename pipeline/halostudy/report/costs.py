@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from halostudy.report.answer import Strategy, strategies
 from halostudy.report.blocks import Picture, Scene, Section, Table, Text, dataset_sheet, number
@@ -158,8 +158,6 @@ def map_section(moi_map: xr.Dataset) -> Section:
         panel.set(xlabel="Joining the manifold (days)", title=f"The half {half} the secondary")
     if (moi_map.cost > 0.0).any():
         axes[0].set_yscale("log")
-        axes[0].yaxis.set_major_formatter("{x:g}")
-        axes[0].yaxis.set_minor_formatter(NullFormatter())
     axes[0].set_ylabel("Cost (m/s)")
     legend_below(figure, 4)
     caption = (

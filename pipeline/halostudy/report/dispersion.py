@@ -42,11 +42,8 @@ def dispersion_section(dispersion: xr.Dataset) -> Section:
         detail = f"of the delays studied, within {dispersion.budget.item():g} m/s{bias}"
         tiles.append(Tile("Latest first correction at 99%", value, detail, bool(np.isfinite(days))))
     solved = f"{dispersion.cost.size - failed:,} of {dispersion.cost.size:,}"
-    tiles.append(
-        Tile(
-            "Samples recovered", solved, f"{failed:,} failed, and count as over budget", not failed
-        )
-    )
+    detail = f"{failed:,} failed, and count as over budget" if failed else "0 failed"
+    tiles.append(Tile("Samples recovered", solved, detail, not failed))
     text = (
         f"Each of {dispersion.sizes['sample']:,} launches is corrected at least cost by "
         f"{dispersion.technique}. The linear estimate aims every correction at the nominal "
@@ -101,7 +98,7 @@ def _table(best: xr.Dataset, bias: str) -> Table:
     rows = []
     for delay in spread(best.tcm1_min.values, 20):
         at = best.sel(tcm1_min=delay)
-        chance = [f"{at.p_within_budget.item():.1%}"] if "budget" in best else []
+        chance = [f"{at.p_within_budget.item():.2%}"] if "budget" in best else []
         speeds = [at.dv_mean, at.dv99, at.dv99_linear]
         interval = " to ".join(map(_speed, at.dv99_interval.values))
         rows.append([f"{delay:g}", *(_speed(each.item()) for each in speeds), interval, *chance])
@@ -133,6 +130,5 @@ def _distributions(best: xr.Dataset, bias: str) -> Picture:
         axes.set_xlabel("Cost (m/s)")
     left.set_ylabel("Share of launches (%)")
     right.set(ylabel="Chance of costing more (%)", yscale="log")
-    right.yaxis.set_major_formatter("{x:g}")
     legend_below(figure, 6)
     return picture(figure, "distributions", f"The distribution of the cost, by delay{bias}.")

@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from halostudy.report.blocks import Picture
 
@@ -56,6 +57,11 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
 
 
 def picture(figure: Figure, name: str, caption: str) -> Picture:
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":  # Its own labels are mathtext, which is turned off.
+                axis.set_major_formatter("{x:g}")
+                axis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.4)))
     image = io.BytesIO()
     figure.savefig(
         image, format="png", dpi=130, metadata={"Software": None}, pil_kwargs={"compress_level": 3}

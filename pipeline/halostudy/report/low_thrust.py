@@ -115,7 +115,6 @@ def _trade(found: xr.Dataset, best: xr.Dataset) -> Picture:
     right.semilogx(best.homotopy_softness, best.homotopy_propellant, ".-", c=GREY)
     right.set(xlabel="Softness of the throttle", ylabel="Propellant (kg)")
     right.invert_xaxis()
-    right.xaxis.set_major_formatter("{x:g}")
     legend_below(figure)
     caption = "Propellant against flight time, and the cheapest one's homotopy from least energy."
     return picture(figure, "propellant", caption)

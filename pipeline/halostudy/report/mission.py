@@ -165,6 +165,9 @@ def launch_period_section(period: xr.Dataset, published: PublishedSection | None
         if theirs := (published.events.get(case) if published else None):
             total = sum(cost or 0.0 for name, (_, cost) in theirs.items() if name != "launch")
             top.plot(shift, total, "D", c=INK, ms=5, label="Published")
+        if nearest_km := (published.moon_distance_km.get(case) if published else None):
+            span = month.launch_epoch.values[[0, -1]] - first
+            bottom.plot(span, [nearest_km / 1000] * 2, ":", c=INK, label="Published nearest pass")
     text = f"{period.cost.count().item()} of {period.cost.size} launches converged."
     if "budget" in period:
         top.axhline(period.budget.item(), color=GREY, ls="--", label="Budget")
@@ -181,7 +184,7 @@ def launch_period_section(period: xr.Dataset, published: PublishedSection | None
         ylabel="Nearest to the Moon (1000 km)",
         ylim=(0, None),
     )
-    legend_below(figure, 5)
+    legend_below(figure, 6)
     return Section(
         "Launch period",
         [
@@ -189,7 +192,8 @@ def launch_period_section(period: xr.Dataset, published: PublishedSection | None
             picture(
                 figure,
                 "launch_period",
-                "Each curve keeps one month's insertion point and way home.",
+                "Each curve keeps one month's insertion point and way home. It ends where no "
+                "coast to that point is found.",
             ),
             *([_table("The mission in other months.", cases, published)] if cases else []),
             *(

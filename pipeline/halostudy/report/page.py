@@ -1,7 +1,7 @@
 """Putting the sections together, and writing the page with its figures and tables."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib.resources import files
 from pathlib import Path
 
@@ -100,7 +100,11 @@ def _answers(study: Study, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
         yield dispersion_section(stores["dispersion"])
     if study.sweep:
         budget_m_s, least_m_s = study.sweep.budget_m_s, study.sweep.min_maneuver_m_s
-        yield answer.answer_section(stores["sweep"], budget_m_s, least_m_s)
+        section = answer.answer_section(stores["sweep"], budget_m_s, least_m_s)
+        if "mission_sweep" in stores:
+            tiles = [tile._replace(label=f"{tile.label} in the CR3BP") for tile in section.tiles]
+            section = replace(section, title="Launch errors in the CR3BP", tiles=tiles)
+        yield section
     if "returns" in stores:
         yield returns_section(stores["halo"], stores["returns"])
     if "low_thrust" in stores:

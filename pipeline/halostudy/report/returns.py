@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from halostudy.arrays import norms
 from halostudy.errors import CONVERGED
 from halostudy.report.blocks import (
     Picture,
@@ -18,6 +19,8 @@ from halostudy.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_belo
 from halostudy.report.views import Curve, landmarks, positions, projections, scene
 
 CONNECTIONS_SHOWN = 10
+LEAST_JUMP_M_S = 0.01
+"""A smaller one has been optimised away, and is not marked."""
 
 
 def returns_section(halo: xr.Dataset, returns: xr.Dataset) -> Section:
@@ -60,7 +63,12 @@ def returns_section(halo: xr.Dataset, returns: xr.Dataset) -> Section:
         blocks.append(Text(f"The search {name} has no hit. {nearest}", warns=True))
     if curves:
         lines = [curve for curve, _ in curves]
-        jumps = np.vstack([best.leg_start.dropna("leg").values[1:] for _, best in curves])
+        jumps = np.vstack(
+            [
+                best.leg_start.values[1:][norms(best.delta_v.values) > LEAST_JUMP_M_S]
+                for _, best in curves
+            ]
+        )
         lines += [Curve("Jumps", positions(halo, jumps), RED, marker="s")] if len(jumps) else []
         lines += landmarks(halo, lines)
         blocks += [

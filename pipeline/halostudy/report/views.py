@@ -14,6 +14,7 @@ from halostudy.report.drawing import GREY, INK, legend_below, panels, picture
 
 KM_PER_UNIT = 1000.0
 UNIT = "1000 km"
+SCENE_DIAGONAL = 2.0
 CAMERA = {"eye": {"x": 0.9, "y": -2.0, "z": 0.9}, "center": {"x": 0.0, "y": 0.0, "z": -0.2}}
 
 
@@ -53,17 +54,21 @@ def landmarks(halo: xr.Dataset, curves: Sequence[Curve]) -> list[Curve]:
     return marks
 
 
-def projections(name: str, caption: str, curves: Sequence[Curve]) -> Picture:
-    """All three to one scale."""
+def _box(curves: Sequence[Curve]) -> tuple[Floats, Floats]:
+    """The middle and the sides of one that holds the curves, and is not too flat to label."""
     everything = np.vstack([curve.joined for curve in curves])
     low, high = np.nanmin(everything, axis=0), np.nanmax(everything, axis=0)
-    spans = 1.1 * np.maximum(high - low, 0.45 * (high - low).max())
+    return (low + high) / 2, 1.1 * np.maximum(high - low, 0.45 * (high - low).max())
+
+
+def projections(name: str, caption: str, curves: Sequence[Curve]) -> Picture:
+    """All three to one scale."""
+    middle, spans = _box(curves)
     planes = [(0, 1), (0, 2), (1, 2)]
     widths = [spans[across] for across, _ in planes]
     tallest = spans[1:].max()
     height_inches = min(7.7 * tallest / sum(widths), 5.0) + 1.2 + 0.25 * -(-len(curves) // 4)
     figure, axes = panels(1, 3, height_inches, width_ratios=widths)
-    middle = (low + high) / 2
     for panel, (across, up) in zip(axes, planes, strict=True):
         for curve in curves:
             style = {"marker": curve.marker, "ls": ""} if curve.marker else {"lw": curve.width}
@@ -96,9 +101,19 @@ def scene(caption: str, curves: Sequence[Curve]) -> Scene:
                 **dict(zip("xyz", rounded.T.tolist(), strict=True)),
             }
         )
-    axes = {f"{axis}axis": {"title": {"text": f"{axis} ({UNIT})"}, "nticks": 5} for axis in "xyz"}
+    # To one scale, in a box that fits the view however long the curves are.
+    middle, spans = _box(curves)
+    view: dict[str, Any] = {
+        f"{axis}axis": {
+            "title": {"text": f"{axis} ({UNIT})"},
+            "nticks": 5,
+            "range": [at - span / 2, at + span / 2],
+        }
+        for axis, at, span in zip("xyz", middle.tolist(), spans.tolist(), strict=True)
+    }
+    sides = dict(zip("xyz", (SCENE_DIAGONAL * spans / np.linalg.norm(spans)).tolist(), strict=True))
     layout = {
-        "scene": {**axes, "aspectmode": "data", "camera": CAMERA},
+        "scene": view | {"aspectmode": "manual", "aspectratio": sides, "camera": CAMERA},
         "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
         "legend": {"orientation": "h", "y": 0},
     }

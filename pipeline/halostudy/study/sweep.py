@@ -166,3 +166,5 @@ class PublishedSection(Section):
     tables: tuple[PublishedTable, ...] = ()
     events: dict[str, dict[str, tuple[str, Number | None]]] = Field(default_factory=dict)
     """A mission's dates and impulses in m/s, by case and by event as the report names them."""
+    moon_distance_km: dict[str, Positive] = Field(default_factory=dict)
+    """By the same cases: the nearest pass of the Moon in each month's launch period."""
