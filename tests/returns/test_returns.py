@@ -5,6 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from halostudy.compute.jobs import InProcess
+from halostudy.dynamics.swarm import traces
 from halostudy.errors import StudyError
 from halostudy.report.returns import returns_section
 from halostudy.returns.optimise import Entry, Return
@@ -99,6 +100,14 @@ def test_a_fast_pass_through_a_tiny_box_is_found(halo):
         findings = search.run(start, 20, np.random.default_rng(0), 5)
         assert findings.counts.total() == hits
         assert findings.nearest.miss == pytest.approx(aside / 1e-7, rel=0.01)
+
+
+def test_traces_agree_with_dop853_through_a_close_pass(halo, found):
+    system, way = OrbitSpec.stored(halo).system, found.isel(candidate=found.via_l2.values)
+    start = way.leg_start.dropna("leg").values[0, -1] + 1e-4 * np.eye(6)[4]
+    times, states = traces(system, start[None], 4.0)
+    assert times[0, -1] == 4.0
+    assert np.linalg.norm((states[0, -1] - dop853(halo.mu, start, 4.0))[:3]) * halo.length_km < 0.1
 
 
 def test_the_entrys_gradient_agrees_with_finite_differences(halo):

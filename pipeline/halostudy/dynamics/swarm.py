@@ -81,7 +81,9 @@ def traces(system: System, states: Floats, duration: float) -> tuple[Floats, Flo
 
     Each trace repeats its last step to fill the array. One that gave up ends before `duration`.
     """
-    integrator, batches = _prepare(system, states, -_CALM[:3], 0.0)
+    # The unused sphere stays near, as heyoka's tolerance is relative to the event's value too.
+    parked = system.centre("secondary") + np.array([0.0, 0.0, 0.5])
+    integrator, batches = _prepare(system, states, parked, 0.0)
     work, clock, flights = integrator.state, integrator.time, []
     for batch in batches:
         work[:] = batch

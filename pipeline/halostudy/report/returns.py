@@ -37,7 +37,7 @@ def returns_section(halo: xr.Dataset, returns: xr.Dataset) -> Section:
     }
     tiles, curves = [], list[tuple[Curve, xr.Dataset]]()
     for name, (group, colour) in groups.items():
-        best = group.isel(candidate=np.lexsort([group.flight_time, group.cost.round(1)])[0])
+        best = group.isel(candidate=np.lexsort([group.flight_time, group.cost.round(2)])[0])
         detail = (
             f"{best.flight_time.item():.0f} days to {best.entry_altitude.item():,.0f} km altitude"
         )

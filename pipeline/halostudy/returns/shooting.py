@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +50,9 @@ class Box(NamedTuple):
 
     def size_to_hold(self, states: Floats) -> Floats:
         """By what factor it would have to grow to hold each state."""
-        return (np.abs(states - self.centre) / self.half_widths).max(axis=-1)
+        parts = zip(np.moveaxis(states, -1, 0), self.centre, self.half_widths, strict=True)
+        # By component, as NumPy is slow to reduce along so short an axis.
+        return reduce(np.maximum, (np.abs(part - at) / width for part, at, width in parts))
 
     def approach(self, path: Path) -> tuple[float, float]:
         """The least `size_to_hold` along a path, and the time of it."""
