@@ -88,6 +88,7 @@ def read(tmp_path, text, encoding="utf-8"):
         lambda states: horizons(states).replace(",", ";").replace("E+", "e+"),
         oem,
         oem_xml,
+        lambda states: f"<ndm><COMMENT>Combined</COMMENT>{oem_xml(states)}</ndm>",
     ],
 )
 @pytest.mark.parametrize(("encoding", "line_end"), [("utf-8", "\n"), ("utf-16", "\r\n")])

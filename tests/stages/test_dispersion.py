@@ -189,5 +189,15 @@ def test_an_opm_that_cannot_serve_is_refused(tmp_path):
         read_covariance(opm(tmp_path / "a", -np.eye(6), "RTN"))
     with pytest.raises(StudyError, match="covariance is in ITRF2000"):
         read_covariance(opm(tmp_path / "a", np.eye(6), "ITRF2000"))
+    path = opm(tmp_path / "a", np.eye(6), "RSW_INERTIAL")
+    pairs = [line.split(" = ") for line in path.read_text().splitlines()[1:]]
+    assert read_covariance(path).frame == "rtn"
+    path.write_text(path.read_text() + "\nCENTER_NAME = SUN")
+    with pytest.raises(StudyError, match="centre the OPM on the launch body"):
+        read_covariance(path)
+    body = "".join(f"<{key} units='m**2'>{value}</{key}>" for key, value in pairs)
+    path.write_text(f"<opm id='CCSDS_OPM_VERS' version='3.0'>{body}</opm>")
+    with pytest.raises(StudyError, match="the unit is m"):
+        read_covariance(path)
     with pytest.raises(StudyError, match="has no covariance"):
         read_covariance(outside("ccsds/opm_g2.kvn"))

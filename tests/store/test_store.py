@@ -1,5 +1,6 @@
 import errno
 import warnings
+from pathlib import Path
 
 import pytest
 import xarray as xr
@@ -31,8 +32,16 @@ def test_a_newer_format_is_refused(stored):
         open_store(stored)
 
 
-def test_a_damaged_store_is_refused(stored):
-    (stored / "state/c/0/0").write_bytes(b"damage")
+def flip_a_bit(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 2] ^= 1
+    path.write_bytes(content)
+
+
+@pytest.mark.parametrize("chunk", ["state/c/0/0", "insertion_cost/c"])
+@pytest.mark.parametrize("damage", [flip_a_bit, Path.unlink])
+def test_a_damaged_store_is_refused(stored, chunk, damage):
+    damage(stored / chunk)
     with pytest.raises(StudyError, match="damaged"):
         open_store(stored)
 
@@ -41,7 +50,7 @@ def test_a_full_disk_leaves_the_old_store_whole(stored, nominal, monkeypatch):
     write = xr.Dataset.to_zarr
 
     def fill_the_disk(dataset, path, **options):
-        write(dataset[["state"]], path, **options)
+        write(dataset[["state"]], path, **options | {"encoding": {}})
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(xr.Dataset, "to_zarr", fill_the_disk)

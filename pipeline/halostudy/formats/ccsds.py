@@ -8,7 +8,7 @@ from halostudy.dates import SCALES, Date, parse_date
 from halostudy.errors import StudyError
 from halostudy.formats.records import Line, numbered_lines
 
-ICRF_NAMES = ("ICRF", "EME2000", "GCRF", "J2000")
+ICRF_NAMES = ("ICRF", "ICRF1", "ICRF2", "ICRF3", "EME2000", "GCRF", "J2000")
 """They differ by some 20 milliarcseconds, which is 150 m at the Sun-Earth libration points."""
 _CENTRES = {
     "EARTH": "earth",
@@ -65,18 +65,21 @@ def _from_xml(path: Path, text: str) -> list[Line]:
     lines: list[Line] = []
     content: list[str] = []
     state: list[str] | None = None
+    kind = unit = ""
 
     def emit(text: str) -> None:
         lines.append(Line(path, parser.CurrentLineNumber, text))
 
     def start(tag: str, attributes: dict[str, str]) -> None:
-        nonlocal state
+        nonlocal state, kind, unit
         content.clear()
+        unit = f" [{attributes['units']}]" if "units" in attributes else ""
         if "id" in attributes and "version" in attributes:
-            emit(f"{attributes['id']} = {attributes['version']}")
+            kind = attributes["id"]
+            emit(f"{kind} = {attributes['version']}")
         elif tag.endswith("metadata"):
             emit("META_START")
-        elif tag.endswith("stateVector") and lines and lines[0].text.startswith("CCSDS_OEM"):
+        elif tag.endswith("stateVector") and kind.startswith("CCSDS_OEM"):
             state = []
 
     def end(tag: str) -> None:
@@ -90,7 +93,7 @@ def _from_xml(path: Path, text: str) -> list[Line]:
         elif state is not None:
             state.append(value)
         elif name.isupper():
-            emit(f"{name} = {value}")
+            emit(f"{name} = {value}{unit}")
 
     def refuse_entities(*_: object) -> None:
         raise StudyError(f"{path}: a CCSDS message defines no XML entities. Remove its DOCTYPE.")

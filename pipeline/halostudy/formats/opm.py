@@ -15,6 +15,7 @@ from halostudy.text import read_text
 MAX_BYTES = 2**20
 _COMPONENTS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _LOCAL: dict[str, Literal["rtn", "tnw"]] = {"RTN": "rtn", "RSW": "rtn", "QSW": "rtn", "TNW": "tnw"}
+_NO_LAUNCH_BODY = re.compile(r"^(SUN|SSB|EMB)$|BARYCENT", re.IGNORECASE)
 _INERTIAL = (*ICRF_NAMES, "TOD", "MOD", "TEME")
 
 
@@ -39,6 +40,8 @@ def read_covariance(path: Path) -> Covariance:
             raise line.fault(f"the unit is {unit[1]}. An OPM's covariance is in km and km/s.")
     if "CX_X" not in keywords:
         raise StudyError(f"{path}: this OPM has no covariance. Add CX_X to CZ_DOT_Z_DOT.")
+    if (centre := keywords.get("CENTER_NAME")) and _NO_LAUNCH_BODY.search(centre.text):
+        raise centre.fault(f"CENTER_NAME = {centre.text}: centre the OPM on the launch body.")
 
     def value(key: str) -> float:
         return keywords[key].finite(keywords[key].text)
@@ -56,8 +59,8 @@ def read_covariance(path: Path) -> Covariance:
     own = keywords["REF_FRAME"].text.upper()
     frame = keywords.get("COV_REF_FRAME") or keywords["REF_FRAME"]
     name = frame.text.upper()
-    if name in _LOCAL:
-        return Covariance(matrix, _LOCAL[name], state)
+    if local := _LOCAL.get(name.removesuffix("_INERTIAL")):
+        return Covariance(matrix, local, state)
     if name not in _INERTIAL or not (name == own or {name, own} <= set(ICRF_NAMES)):
         raise frame.fault(
             f"the covariance is in {frame.text}. Give it in RTN or TNW, or with the state in one "

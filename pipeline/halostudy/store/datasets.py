@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
+import zarr
+from zarr.codecs import ZstdCodec
 
 from halostudy import __version__
 from halostudy.errors import StudyError
@@ -24,9 +26,12 @@ def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) ->
     # Zarr has no specification for strings of fixed width, and says so on every read.
     texts = [name for name, values in dataset.variables.items() if values.dtype.kind in "UT"]
     dataset = dataset.assign({name: dataset[name].variable.astype(object) for name in texts})
+    # Otherwise a flipped bit would read as another number, and a lost chunk as zeros or NaN.
+    guarded = {"compressors": [ZstdCodec(checksum=True)], "write_empty_chunks": True}
+    encoding = {name: dict(guarded) for name in dataset.variables}
     with replacing(path) as draft, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        dataset.to_zarr(draft, mode="w-", zarr_format=3, consolidated=True)
+        dataset.to_zarr(draft, mode="w-", zarr_format=3, consolidated=True, encoding=encoding)
 
 
 def open_store(path: Path) -> xr.Dataset:
@@ -34,6 +39,7 @@ def open_store(path: Path) -> xr.Dataset:
     try:
         dataset = xr.open_zarr(path, chunks=None, consolidated=True).load()
         version = dataset.attrs["format_version"]
+        _check_whole(path)
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise StudyError(
             f"{path} is missing, damaged or not a halostudy store. Delete it and run the study "
@@ -47,3 +53,9 @@ def open_store(path: Path) -> xr.Dataset:
         )
     loaded: xr.Dataset = dataset
     return loaded
+
+
+def _check_whole(path: Path) -> None:
+    for name, array in zarr.open_group(path, mode="r").arrays():
+        if array.size and array.nchunks_initialized < array.nchunks:
+            raise FileNotFoundError(f"a chunk of {name}")
