@@ -61,8 +61,7 @@ def plan_study(workflow: Any, default: str) -> Plan:
         first, *others = (read_document(file) for file in files)
         for other in others:
             first = Document(first.path, merged(first.content, other.content))
-        overrides = {key: _typed_as_text(value) for key, value in settings.config.items()}
-        study = check_study(first, overrides)
+        study = check_study(first, _as_typed(settings))
         check_inputs(study)
         check_writable(study.folder)
     workflow.config.clear()
@@ -74,8 +73,13 @@ def targets(plan: Plan) -> list[str]:
     return [str(path(name)) for name in plan.stages for path in (plan.output, plan.stamp)]
 
 
-def _typed_as_text(value: Any) -> Any:
-    return str(value) if isinstance(value, int | float) else value
+def _as_typed(settings: Any) -> dict[str, Any]:
+    """The values of `--config`, in which Snakemake has made `name=1.10` the number 1.1."""
+    typed = dict(entry.split("=", 1) for entry in settings.config_args)
+    return {
+        key: typed[key] if isinstance(value, int | float) else value
+        for key, value in settings.config.items()
+    }
 
 
 def start(workflow: Any, plan: Plan) -> None:
@@ -124,7 +128,7 @@ def stage(snakemake: Any) -> Iterator[Callable[[Callable[..., Any]], None]]:
     plan, name = Plan(Study.model_validate(snakemake.config)), snakemake.rule
     compute = plan.study.compute
     gc.disable()  # Imports make many objects and no garbage.
-    end_with(int(os.environ.get(RUN_PID, "0")))
+    end_with(int(os.environ.get(RUN_PID, "0")), tidily=bool(compute.cluster))
     if plan.stages[name].fans_out and not (compute.cluster or compute.scheduler_address):
         preload_workers(["snakemake.script", plan.stages[name].module])
     with _plain_errors(snakemake.log[0]):

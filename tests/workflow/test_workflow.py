@@ -80,6 +80,12 @@ def test_a_change_of_code_reruns_what_imports_it(finished, tmp_path):
         assert planned(path, env=env) == stages
 
 
+def test_a_name_stays_as_typed_and_a_folder_above_is_made_absolute(tmp_path):
+    path = write_study(tmp_path, HALO_ONLY, results_dir="../above")
+    plan = snakemake(path, "-n", "--summary", "--config", "name=1.10")
+    assert f"{tmp_path.parent.resolve()}/above/1.10/halo.zarr" in plan
+
+
 def test_bad_input_gets_a_message_and_loses_nothing(finished):
     folder, vary = finished
     assert "Did you mean halo.az_km" in snakemake(vary(halo={"azkm": 1}), succeeds=False)

@@ -11,6 +11,7 @@ import psutil
 
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 """The matrices are tiny: threads only fight the other workers for the cores."""
+TIDYING_S = 20.0
 
 
 def preload_workers(modules: list[str]) -> None:
@@ -25,8 +26,11 @@ def preload_workers(modules: list[str]) -> None:
         signal.signal(signal.SIGINT, handler)
 
 
-def end_with(pid: int) -> None:
-    """Exit as soon as that ancestor is gone, if it is one. Dask's workers then exit with us."""
+def end_with(pid: int, *, tidily: bool) -> None:
+    """Exit as soon as that ancestor is gone, if it is one. Local workers then exit with us.
+
+    Batch jobs must be cancelled, so `tidily` first interrupts the stage as Ctrl-C would.
+    """
     ancestor = next((each for each in psutil.Process().parents() if each.pid == pid), None)
 
     def watch(ancestor: psutil.Process) -> None:
@@ -34,7 +38,11 @@ def end_with(pid: int) -> None:
             while ancestor.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(0.2)
         finally:
+            if tidily:
+                os.kill(os.getpid(), signal.SIGUSR1)
+                time.sleep(TIDYING_S)
             os._exit(1)
 
     if ancestor:
+        signal.signal(signal.SIGUSR1, signal.default_int_handler)  # SIGINT may be ignored.
         threading.Thread(target=watch, args=(ancestor,), daemon=True).start()

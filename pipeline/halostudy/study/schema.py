@@ -47,7 +47,9 @@ class Study(Section):
     @property
     def folder(self) -> Path:
         """Where the results go."""
-        return self.results_dir.expanduser() / self.name
+        folder = self.results_dir.expanduser() / self.name
+        # Snakemake appends an output's path to its backup folder, which ".." would lead out of.
+        return folder.resolve() if ".." in folder.parts else folder
 
     @property
     def launch_body(self) -> BodyName:
