@@ -16,6 +16,8 @@ from halostudy.errors import SolverError
 from halostudy.lowthrust.history import History
 from halostudy.lowthrust.solver import Transfer
 
+BRANCHES = (0, 1, -1)
+
 problems = json.loads(Path(sys.argv[1]).read_text())
 for argument in sys.argv[2:]:
     name, duration = argument.split(":")
@@ -23,8 +25,10 @@ for argument in sys.argv[2:]:
     system = System(case["mu_cr3bp"], 384_400.0, 384_400 / 375_000, 1737.1, 6378.137)
     ends = np.array([case["state_s"], case["state_f"]])
     transfer = Transfer(system, *ends, float(duration), case["max_thrust"], case["veff"])
-    try:
-        history = History.of(system, transfer.least_fuel(0).extremal, 500)
-        print(f"{argument}  final mass {history.masses[-1]:.6f}", flush=True)
-    except SolverError as error:
-        print(f"{argument}  {error}", flush=True)
+    for branch in BRANCHES:
+        try:
+            history = History.of(system, transfer.least_fuel(branch).extremal, 500)
+            outcome = f"final mass {history.masses[-1]:.6f}"
+        except SolverError as error:
+            outcome = str(error)
+        print(f"{argument}  branch {branch:2}  {outcome}", flush=True)
