@@ -33,21 +33,25 @@ def fly_steps(
     integrator.state[:] = state
     integrator.time = start
     integrator.reset_cooldowns()
-    times, coefficients, series, step = [start], [], integrator.tc, integrator.step
-    hit = None
+    # A step takes under 2 µs, so copying the series as bytes instead of arrays is felt.
+    series, kept, step = memoryview(integrator.tc), bytearray(), integrator.step
+    times, time, hit = [start], start, None
     for stop in stops:
-        outcome = _SUCCESS
-        while outcome == _SUCCESS and len(times) < MAX_COAST_STEPS:
-            outcome, length = step(stop - times[-1], True)
-            times.append(times[-1] + length)
-            coefficients.append(series.copy())
+        for _ in range(max(1, MAX_COAST_STEPS - len(times))):
+            outcome, length = step(stop - time, True)
+            time += length
+            times.append(time)
+            kept += series
+            if outcome != _SUCCESS:
+                break
         if outcome != _ARRIVED:
             if not -len(bodies) <= int(outcome) < 0:  # Terminal event i is reported as -i - 1.
                 raise _lost()
             hit = bodies[-int(outcome) - 1]
             break
-        integrator.time = times[-1] = stop
-    return Path(np.array(times), np.array(coefficients), integrator.state.copy(), hit)
+        integrator.time = times[-1] = time = stop
+    coefficients = np.frombuffer(kept).reshape(-1, *integrator.tc.shape)
+    return Path(np.array(times), coefficients, integrator.state.copy(), hit)
 
 
 def fly_batches(
