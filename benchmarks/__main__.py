@@ -1,12 +1,16 @@
 import argparse
 
-from benchmarks import cells, manifolds, scale
+from benchmarks import cells, manifolds, returns, scale
 
-PARTS = {"cells": cells.main, "manifolds": manifolds.main, "scale": scale.main}
+QUICK = {"cells": cells.main, "manifolds": manifolds.main, "returns": returns.main}
+PARTS = QUICK | {"scale": scale.main}
 
 parser = argparse.ArgumentParser(prog="benchmarks/run")
 parser.add_argument(
-    "parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default, cells and manifolds"
+    "parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default, all but scale"
 )
-for part in parser.parse_args().parts or ["cells", "manifolds"]:
+parts = parser.parse_args().parts or list(QUICK)
+if unknown := [part for part in parts if part not in PARTS]:
+    parser.error(f"there is no part {unknown[0]!r}. Choose from {', '.join(PARTS)}.")
+for part in parts:
     PARTS[part]()

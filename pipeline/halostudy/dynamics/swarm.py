@@ -84,21 +84,24 @@ def traces(system: System, states: Floats, duration: float) -> tuple[Floats, Flo
     # The unused sphere stays near, as heyoka's tolerance is relative to the event's value too.
     parked = system.centre("secondary") + np.array([0.0, 0.0, 0.5])
     integrator, batches = _prepare(system, states, parked, 0.0)
-    work, clock, flights = integrator.state, integrator.time, []
+    clock, work = memoryview(integrator.time), memoryview(integrator.state)
+    kept, edges = bytearray(), [0]
+
+    def record(_: Any) -> bool:
+        nonlocal kept
+        kept += clock
+        kept += work
+        return True
+
     for batch in batches:
-        work[:] = batch
+        integrator.state[:] = batch
         integrator.set_time(0.0)
-        steps = [(clock.tobytes(), work.tobytes())]
-
-        def record(_: Any, keep: Any = steps.append) -> bool:
-            keep((clock.tobytes(), work.tobytes()))
-            return True
-
+        record(integrator)
         integrator.propagate_until(duration, max_steps=MAX_TRACED_STEPS, callback=record)
-        flights.append(steps)
-    longest = max(map(len, flights))
-    filled = [step for steps in flights for step in steps + steps[-1:] * (longest - len(steps))]
-    times, flown = (np.frombuffer(b"".join(part)) for part in zip(*filled, strict=True))
-    times = times.reshape(-1, longest, LANES).mT.reshape(-1, longest)
-    flown = flown.reshape(-1, longest, 6, LANES).transpose(0, 3, 1, 2).reshape(-1, longest, 6)
-    return times[: len(states)], flown[: len(states)] + np.pad(system.centre("secondary"), (0, 3))
+        edges.append(len(kept) // (clock.nbytes + work.nbytes))
+    steps = np.frombuffer(kept).reshape(-1, 7, LANES)
+    steps[:, 1:4] += system.centre("secondary")[:, None]
+    firsts, counts = np.array(edges[:-1])[:, None], np.diff(edges)[:, None]
+    rows = firsts + np.minimum(np.arange(counts.max()), counts - 1)
+    flown = steps[rows].transpose(2, 0, 3, 1).reshape(7, -1, rows.shape[1])[:, : len(states)]
+    return flown[0], np.moveaxis(flown[1:], 0, -1)

@@ -91,10 +91,14 @@ class Box(NamedTuple):
         way, step = np.nonzero(is_near)
         before, after, length = states[way, step], states[way, step + 1], lengths[way, step, None]
         ends = np.stack(
-            [before[:, :3], length * before[:, 3:], after[:, :3], length * after[:, 3:]], 1
-        )
+            [before[:, :3], length * before[:, 3:], after[:, :3], length * after[:, 3:]]
+        ).T
         values, slopes = hermite(SUBSTEPS)
-        between = np.concatenate([values @ ends, slopes @ ends / length[..., None]], axis=-1)
+        # With the component first, each is one matrix product and lies together in memory.
+        parts = np.empty((6, len(way), SUBSTEPS + 1))
+        np.matmul(np.ascontiguousarray(ends), values.T, out=parts[:3])
+        np.matmul(np.ascontiguousarray(ends / length), slopes.T, out=parts[3:])
+        between = np.moveaxis(parts, 0, -1)
         sizes = self.size_to_hold(between)
         dips = ~is_above[way, step + 1]
         sizes[dips] = np.where(
