@@ -191,3 +191,5 @@ def test_a_true_point_of_the_manifold_from_inclined_geo():
     found = run(halo_stage.build(study(base)), base).squeeze()
     assert_flies(found)
     assert found.propellant < found.propellant_direct
+    end = dop853(found.mu, found.target_state.values, found.coast_time.item() / found.time_days)
+    assert found.coast_state.values[-1] == pytest.approx(end, abs=1e-8)

@@ -17,8 +17,7 @@ from halostudy.arrays import Floats, norms
 from halostudy.dynamics.cr3bp import equations_of_motion
 from halostudy.errors import SolverError
 
-POSITION, VELOCITY, MASS = slice(0, 3), slice(3, 6), 6
-COSTATES, PRIMER, MASS_COSTATE, BIAS, ANGLE = slice(7, 14), slice(10, 13), 13, 14, 15
+MASS, COSTATES, PRIMER, MASS_COSTATE, BIAS, ANGLE = 6, slice(7, 14), slice(10, 13), 13, 14, 15
 SIZE, VARIED, COLUMNS = 16, 15, 7
 MAX_STEPS = 60_000
 TANH_WIDTH = 13.0

@@ -4,15 +4,21 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from halostudy.report.answer import Strategy, strategies
-from halostudy.report.blocks import Picture, Scene, Section, Table, Text, dataset_sheet, number
+from halostudy.report.blocks import Scene, Section, Table, Text, dataset_sheet, number
 from halostudy.report.drawing import COLOURS, RED, legend_below, panels, picture, spread
 from halostudy.report.views import CAMERA
 
 ERROR_LABEL, DELAY_LABEL = "Launch error (m/s)", "Earliest first correction (days)"
 MAX_PANELS = 6
+ARRIVALS = {
+    "HOI": "HOI arrives with its last impulse, which jumps to the last day where a small one there "
+    "pays.",
+    "MOI": "MOI arrives when it has wound on to within the manifold's offset.",
+}
 
 
 def cost_section(sweep: xr.Dataset, budget_m_s: float | None) -> Section:
@@ -24,28 +30,34 @@ def cost_section(sweep: xr.Dataset, budget_m_s: float | None) -> Section:
         burn = sweep.isel(maneuver=index)
         burns[f"time_{index + 1}"] = burn.maneuver_time
         burns |= {f"dv{axis}_{index + 1}": burn.delta_v.sel(axis=axis) for axis in "xyz"}
+    blank = " Blank cells failed." if sweep.cost.isnull().any() else ""
+    # Each on a scale of its own, as the techniques may arrive months apart.
+    arrivals = [
+        picture(
+            _surfaces(own, "insertion_time", "Insertion (days)"),
+            f"insertion_time_{technique.lower()}",
+            f"The day of arrival on the halo. {meaning}{blank}",
+        )
+        for technique, meaning in ARRIVALS.items()
+        if (own := [option for option in options if option.cells.technique == technique])
+    ]
     return Section(
         "Cost and insertion time",
         [
-            _surfaces(options, "cost", "Cost (m/s)", f"The cost in every cell.{limit}", budget_m_s),
+            picture(
+                _surfaces(options, "cost", "Cost (m/s)", budget_m_s),
+                "cost",
+                f"The cost in every cell.{limit}{blank}",
+            ),
             *([_cost_scene(options[-1])] if min(sweep.cost.shape[2:]) > 1 else []),
             *(_cost_table(option) for option in options),
-            _surfaces(
-                options,
-                "insertion_time",
-                "Insertion (days)",
-                "The day of arrival on the halo. For HOI it is the last impulse, which jumps to "
-                "the last day where a small one there pays. MOI arrives when it has wound on to "
-                "within the manifold's offset.",
-            ),
+            *arrivals,
         ],
         sheets={"sweep": dataset_sheet(sweep, scalars, **burns)},
     )
 
 
-def _surfaces(
-    options: list[Strategy], name: str, label: str, caption: str, level: float | None = None
-) -> Picture:
+def _surfaces(options: list[Strategy], name: str, label: str, level: float | None = None) -> Figure:
     columns = 2 if len(options) in (2, 4) else min(len(options), 3)
     rows = -(-len(options) // columns)
     figure, axes = panels(rows, columns, 0.7 + 2.5 * rows, sharex=True, sharey=True)
@@ -65,8 +77,7 @@ def _surfaces(
     figure.supxlabel(ERROR_LABEL, fontsize=10)
     figure.supylabel(DELAY_LABEL, fontsize=10)
     figure.colorbar(mesh, ax=axes, label=label, aspect=15 * rows)
-    blank = " Blank cells failed." if np.isnan(everything).any() else ""
-    return picture(figure, name, caption + blank)
+    return figure
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:

@@ -16,7 +16,17 @@ from halostudy.report.blocks import (
     dataset_sheet,
     number,
 )
-from halostudy.report.drawing import BLUE, COLOURS, GREY, RED, legend_below, panels, picture, spread
+from halostudy.report.drawing import (
+    BLUE,
+    COLOURS,
+    GREEN,
+    GREY,
+    RED,
+    legend_below,
+    panels,
+    picture,
+    spread,
+)
 from halostudy.report.views import Curve, landmarks, positions, projections, scene
 
 SPIRAL_SHARE = 0.7
@@ -128,6 +138,8 @@ def _views(halo: xr.Dataset, best: xr.Dataset, detail: str) -> list[Picture | Sc
     close = [
         Curve(each.label, each.points[:early], each.colour, 0.7 * each.width) for each in curves
     ]
+    if "coast_state" in best:
+        curves.append(Curve("On the manifold", positions(halo, best.coast_state), GREEN, 1.0))
     curves += landmarks(halo, curves)
     return [
         projections("low_thrust", f"The cheapest transfer, {detail}.", curves),

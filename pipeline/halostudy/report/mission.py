@@ -96,17 +96,13 @@ def mission_section(
         Curve("Lissajous orbit", positions(halo, mission.lissajous), INK, 0.8),
     ]
     chances = {
-        f"chance {chance}": list(
-            zip(
-                mission.event.values,
-                *(
-                    mission[name].sel(chance=chance).values
-                    for name in ("backup_epoch", "backup_cost")
-                ),
-                strict=True,
-            )
+        f"chance {chance}": list(zip(mission.event.values, dates, [*m_s[:-1], np.nan], strict=True))
+        for chance, dates, m_s in zip(
+            mission.chance.values,
+            mission.backup_epoch.values,
+            mission.backup_cost.values,
+            strict=True,
         )
-        for chance in mission.chance.values
     }
     failures = mission.backup_reason.values[mission.backup_status.values != CONVERGED]
     nominal = {"nominal": _events(epochs, mission.injection_cost.item(), mission.burn_cost.values)}

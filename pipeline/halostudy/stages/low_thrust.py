@@ -19,7 +19,7 @@ from halostudy.stages.manifold import offset_km
 from halostudy.stages.specs import OrbitSpec, system_attrs
 from halostudy.study.schema import Study
 
-SAMPLES, MAX_ARCS, PATH_POINTS = 3000, 400, 60
+SAMPLES, COAST_SAMPLES, MAX_ARCS, PATH_POINTS = 3000, 300, 400, 60
 _SIZES = {
     "sample": SAMPLES,
     "arc": MAX_ARCS,
@@ -165,6 +165,10 @@ def build(study: Study, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
             "kg", "straight to the orbit in the same flight time"
         ).of(direct["propellant"].reshape(dataset.propellant.shape), *axes)
         dataset["coast_time"] = Quantity(DAY, "free coast after the flight").of(goal.coast_days)
+        times = np.linspace(0.0, goal.coast_days / system.time_days, COAST_SAMPLES)
+        dataset["coast_state"] = state("state on that coast, at even times", "coast_sample").of(
+            [orbit.model.coast(end, 0.0, times[-1]).at(times) for end in targets], "arrival_phase"
+        )
     if goal.phase is None:
         dataset = dataset.squeeze("arrival_phase", drop=True)
     names = ["lx", "ly", "lz", "lvx", "lvy", "lvz", "lm"]

@@ -108,7 +108,9 @@ class _Builder:
             self.count += size
         elif isinstance(event, yaml.ScalarEvent):
             if UNREADABLE in event.value:
-                raise self._refuse(event, f"{dotted(where)} is not in UTF-8. Save the file so.")
+                raise self._refuse(
+                    event, f"{dotted(where)} is not in UTF-8. Save the file as UTF-8."
+                )
             is_null = event.implicit[0] and event.value in ("", "~", "null", "Null", "NULL")
             value = None if is_null else event.value.strip()
         elif isinstance(event, yaml.SequenceStartEvent):
