@@ -3,6 +3,7 @@
 import fcntl
 import gc
 import os
+import shlex
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -44,10 +45,28 @@ def leave_study_files_to_us() -> None:
     """Stop Snakemake from parsing `--configfile` itself; the default profile calls this.
 
     It would do so before the Snakefile runs, as UTF-8 only and with no limit on size or nesting.
+    Slips for `--configfile` are caught here too, as it answers some with a traceback.
     """
+    from snakemake import cli  # noqa: PLC0415
     from snakemake.settings import types  # noqa: PLC0415
 
+    def checked(arguments: Any, parser: Any, run: Any = cli.args_to_api) -> Any:
+        with _plain_errors():
+            for target in arguments.targets or ():
+                if target.lower().endswith((".yaml", ".yml")):
+                    raise StudyError(f"{target} is not a result. Give it as --configfile {target}.")
+            try:
+                cli.parse_config(arguments.config)
+            except ValueError as error:
+                raise StudyError(
+                    f"--config {' '.join(arguments.config)}: write name=trial, or "
+                    "'sweep={budget_m_s: 50}' for a key in a section. A study file follows "
+                    "--configfile."
+                ) from error
+        return run(arguments, parser)
+
     types.load_configfile = lambda _: {}
+    cli.args_to_api = checked
 
 
 def plan_study(workflow: Any, default: str) -> Plan:
@@ -56,6 +75,8 @@ def plan_study(workflow: Any, default: str) -> Plan:
     A `--configfile` replaces the default study; further ones, and `--config`, are laid over it.
     """
     settings = workflow.config_settings
+    if Path(sys.executable).exists():  # Snakemake puts this path into commands without quotes.
+        sys.executable = shlex.quote(sys.executable)
     with _plain_errors():
         files = [Path(file) for file in settings.configfiles or [default]]
         first, *others = (read_document(file) for file in files)

@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 import time
 import warnings
 
@@ -93,6 +94,22 @@ def test_bad_input_gets_a_message_and_loses_nothing(finished):
     assert "halo.az_km = 9000000: no L1 halo orbit" in "".join(output.splitlines()[-6:])
     assert xr.open_zarr(folder / "halo.zarr").az.values == pytest.approx(479_824.534)
     assert "Cannot write" in snakemake(vary(results_dir="study.yaml/below"), succeeds=False)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "remedy"),
+    [(["other.yaml"], "--configfile other.yaml"), (["--config", "a.b=1"], "'sweep={budget_m_s")],
+)
+def test_slips_on_the_command_line_get_a_remedy(tmp_path, arguments, remedy):
+    assert remedy in snakemake(write_study(tmp_path), *arguments, succeeds=False)
+
+
+def test_python_may_be_installed_under_a_path_with_a_space(tmp_path, monkeypatch):
+    (tmp_path / "my env").symlink_to(sys.prefix)
+    python = tmp_path / "my env" / os.path.relpath(sys.executable, sys.prefix)
+    monkeypatch.setattr(sys, "executable", str(python))
+    snakemake(write_study(tmp_path, HALO_ONLY), "manifold")
+    assert list(tmp_path.glob("results/*/manifold.zarr"))
 
 
 def start(path, *arguments):
