@@ -1,7 +1,9 @@
 """A stored mission, or a cell of its sweep, as a CCSDS OEM."""
 
+import json
 from itertools import pairwise
 from pathlib import Path as FilePath
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,9 +12,10 @@ from halostudy.arrays import Floats, norms
 from halostudy.dynamics.path import Path
 from halostudy.errors import CONVERGED, StudyError
 from halostudy.formats.oem_writer import DEGREE, oem_text
+from halostudy.plan import Plan
 from halostudy.stages.mission_brief import MissionSpec
 from halostudy.store.datasets import open_store
-from halostudy.store.files import replacing
+from halostudy.store.files import replacing, writing
 from halostudy.study.schema import Study
 
 STATES_A_STEP = 5
@@ -24,13 +27,16 @@ def export(study: Study, target: FilePath, cell: dict[str, float]) -> None:
     """`cell` picks by the sweep's dimensions; empty, it is the mission as designed."""
     if not study.mission:
         raise StudyError("mission is missing: only a mission has the real dates that an OEM needs.")
-    mission = open_store(study.folder / "mission.zarr")
+    if cell and not study.sweep:
+        raise StudyError("sweep is missing, so there is no cell to export. Add it and run again.")
+    _check_replaceable(target)
+    mission = _current(study, "mission")
     spec = MissionSpec.stored(study, mission)
     model, system, trajectory = spec.brief.model, spec.system, spec.build().trajectory
     edges = trajectory.times[[0, *mission.burn_patch.values, -1]]
     spans = [(trajectory.path, *span) for span in pairwise(edges)]
     if cell:
-        legs = _corrected_legs(spec, _pick(open_store(study.folder / "mission_sweep.zarr"), cell))
+        legs = _corrected_legs(spec, _pick(_current(study, "mission_sweep"), cell))
         rejoined = legs[-1].end_time
         spans = [(leg, leg.times[0], leg.end_time) for leg in legs] + [
             (path, max(start, rejoined), end) for path, start, end in spans if end > rejoined
@@ -45,14 +51,46 @@ def export(study: Study, target: FilePath, cell: dict[str, float]) -> None:
         draft.write_text(oem_text(study.name, segments), encoding="ascii")
 
 
+def _check_replaceable(target: FilePath) -> None:
+    """A slip of the hand must not cost a study file or a folder of results."""
+    with writing(target):
+        if not target.exists():
+            return
+        if target.is_file():
+            with target.open("rb") as old:
+                if b"CCSDS_OEM_VERS".startswith(old.read(14)):
+                    return
+    raise StudyError(f"{target} exists and is not an OEM. Give another name.")
+
+
+def _current(study: Study, stage: str) -> xr.Dataset:
+    plan = Plan(study)
+    if not (path := plan.output(stage)).exists():
+        raise StudyError(f"There is no {path}. Run the study first, from this folder.")
+    store = open_store(path)
+    if key := _changed_key(json.loads(store.settings), plan.settings(stage)):
+        raise StudyError(f"{key} has changed since {path} was made. Run the study again.")
+    return store
+
+
+def _changed_key(stored: Any, now: Any, key: str = "") -> str:
+    """The first that differs. Keys that only a later release has are no change."""
+    if isinstance(stored, dict) and isinstance(now, dict):
+        parts = [(stored[name], now.get(name), f"{key}.{name}".lstrip(".")) for name in stored]
+    elif isinstance(stored, list) and isinstance(now, list) and len(stored) == len(now):
+        parts = [(each, now[index], f"{key}[{index}]") for index, each in enumerate(stored)]
+    else:
+        return "" if stored == now else key
+    return next(filter(None, (_changed_key(*part) for part in parts)), "")
+
+
 def _pick(sweep: xr.Dataset, cell: dict[str, float]) -> xr.Dataset:
     chosen = {"technique": "HOI", "max_maneuvers": sweep.max_maneuvers.values[-1]} | cell
     for dim in sweep.cost.dims:
         if chosen.get(str(dim)) not in sweep[dim].values.tolist():
             values = ", ".join(f"{value:g}" for value in sweep[dim].values[:30])
-            raise StudyError(
-                f"--{str(dim).replace('_', '-')} = {chosen.get(str(dim))}: give one of {values}."
-            )
+            given = f"= {chosen[str(dim)]:g}" if dim in chosen else "is missing"
+            raise StudyError(f"--{str(dim).replace('_', '-')} {given}: give one of {values}.")
     found = sweep.sel(chosen)
     if found.status != CONVERGED:
         raise StudyError(f"That cell failed: {found.reason.item()}. Choose another.")

@@ -21,6 +21,7 @@ from halostudy.mission.corrector import Conditions, correct
 from halostudy.mission.design import meet
 from halostudy.mission.lissajous import Lissajous, shape_with, to_rotating
 from halostudy.mission.patches import Patches, join_positions
+from halostudy.plan import Plan
 from halostudy.report import mission as report
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import launch_period, mission_sweep, returns
@@ -307,6 +308,21 @@ def test_another_reader_interpolates_the_oem_on_both_sides_of_a_burn(
     assert read_track(tmp_path / "out.oem").days[-1] == pytest.approx(
         mission.epoch.values[-1] - J2000_JD, abs=1e-8
     )
+
+
+def test_export_refuses_outdated_results_and_spares_other_files(tmp_path, mission, capsys):
+    def export(name="out.oem", **changes):
+        path = write_study(tmp_path, BASE, results_dir=str(tmp_path), mission=changes)
+        return main(["export", str(path), str(tmp_path / name)]), capsys.readouterr().err
+
+    assert "Run the study first" in export()[1]
+    settings = Plan(study(BASE)).settings("mission")
+    del settings["mission"]["forces"]["j2"]  # As if from a release that lacked this key.
+    write_store(mission, tmp_path / "genesis-mission/mission.zarr", settings)
+    assert export() == export() == (0, "")
+    assert "mission.launch.altitude_km has changed" in export(launch={"altitude_km": 300})[1]
+    assert "is not an OEM" in export("study.yaml")[1]
+    assert "is not an OEM" in export("genesis-mission")[1]
 
 
 @pytest.mark.slow
