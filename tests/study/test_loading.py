@@ -26,6 +26,17 @@ sweep:
   latest_maneuver_days: 140
   min_maneuver_m_s: 0.001
 """
+LOW_THRUST = """\
+low_thrust: {mass_kg: 400, exhaust_speed_km_s: 30, thrust_n: 1, flight_days: 90,
+  start: {circle: {radius_km: %s}}, target: {phase: %s}}
+name"""
+RETURNS = """\
+returns: {entry_altitude_km: 125, target: {within_km: 1e4, within_km_s: 9},
+  searches: [{name: a, jumps: [], last_leg_days: 9, start_states: [[0.99, 0, 0, 0, 0.01, 0]]}]}
+name"""
+DIAGONAL = """\
+dispersion: {tcm1_min_days: 1, covariance: {frame: rtn, matrix: [1, 1, 1, 1, 1, 1]}}
+name"""
 BOMB = "a: &a [x, x, x, x, x, x, x, x, x]\n" + "".join(
     f"{b}: &{b} [{', '.join(['*' + a] * 9)}]\n"
     for a, b in zip("abcdefghi", "bcdefghij", strict=True)
@@ -110,6 +121,13 @@ def test_a_code_page_is_harmless_in_a_comment_and_refused_in_a_value(tmp_path):
             "halo.fit.file = absent.txt: there is no such",
         ),
         (CLEAN, "", "no keys"),
+        ("techniques", "technique", "Did you mean sweep.techniques"),
+        ("[1]", "{start: 1, stop: 1,000, step: 1}", "remove the comma"),
+        ("[1]", "{start: 1, stop:5, step: 1}", "a space after its colon"),
+        ("name", LOW_THRUST % (500, 0), "circle.radius_km = 500: this is inside the secondary"),
+        ("name", LOW_THRUST % (42164, 90), "phase = .*90.*: give shares of the period"),
+        ("name", RETURNS, r"start_states\[0\] = .* inside the primary.* in km"),
+        ("name", DIAGONAL, "matrix = .*: give six rows of six"),
     ],
     ids=lambda value: value[:24],
 )

@@ -208,7 +208,12 @@ def _limits(
     limits = {name: np.full(len(cells), np.nan) for name in _LIMITS}
     job, status, reason = LimitJob(craft), found["status"].copy(), found["reason"].copy()
     cases: list[Any] = [("least_thrust", 0, *cells[row]) for row in rows]
-    limits["least_thrust"][rows] = pool.fan_out(job, cases, "least_thrust")["value"]
+    thrusts = pool.fan_out(job, cases, "least_thrust")["value"]
+    # The engine's own thrust only starts the search, so cells that differ in it alone share one.
+    flights = np.array([(cells[row][0], *cells[row][2:]) for row in rows])
+    limits["least_thrust"][rows] = [
+        np.fmin.reduce(thrusts[(flights == each).all(axis=1)]) for each in flights
+    ]
     # The least time is sought from where a constant dV would put it.
     shares = np.nan_to_num(limits["least_thrust"] / [cell[1] for cell in cells], nan=1.0)
     cases = [("least_time", 0, float(cells[row][0] * shares[row]), *cells[row][1:]) for row in rows]
@@ -222,5 +227,5 @@ def _limits(
         )
         bounds = [f"{thrust_n:.4g} N in this time"] * bool(np.isfinite(thrust_n))
         bounds += [f"{days:.2f} days at this thrust"] * bool(np.isfinite(days))
-        reason[row] += f"; the least found are {' and '.join(bounds)}" if bounds else ""
+        reason[row] += f"; the least found is {', or '.join(bounds)}" if bounds else ""
     return limits | {"status": status, "reason": reason}

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from halostudy.arrays import Floats
-from halostudy.dynamics.system import BODIES, TURN, Body, System
+from halostudy.dynamics.system import TURN, Body, System
 from halostudy.errors import SolverError, StudyError
 from halostudy.orbits.manifold import StableFibre
 from halostudy.orbits.periodic import PeriodicOrbit
@@ -22,32 +22,21 @@ def _given(section: StateSection, system: System) -> Floats:
     return np.ravel([section.position_km, section.velocity_km_s]) / system.state_units
 
 
-def _outside(state: Floats, system: System, key: str) -> Floats:
-    for body in BODIES:
-        if system.distance(body, state) <= system.radius(body):
-            raise StudyError(
-                f"low_thrust.{key}: it is inside the {body}. Give a barycentric state."
-            )
-    return state
-
-
 def start_state(section: StartSection, system: System, home: Body) -> Floats:
     if not (circle := section.circle):
-        return _outside(_given(section, system), system, "start")
+        return _given(section, system)
     angles = [circle.node_deg, circle.inclination_deg, circle.argument_deg]
     outward, ahead, _ = Rotation.from_euler("ZXZ", angles, degrees=True).as_matrix().T
     body, position = circle.body or home, circle.radius_km / system.length_km * outward
     velocity = np.sqrt(system.mass(body) * system.length_km / circle.radius_km) * ahead
-    return _outside(
-        np.append(system.centre(body) + position, velocity - TURN @ position), system, "start"
-    )
+    return np.append(system.centre(body) + position, velocity - TURN @ position)
 
 
 def target_states(section: GoalSection, orbit: PeriodicOrbit, offset: float) -> Floats:
     """One for each phase; one in all if a state is given."""
     system = orbit.model.system
     if section.phase is None:
-        return _outside(_given(section, system), system, "target")[None]
+        return _given(section, system)[None]
     times = np.array(section.phase) * orbit.period
     if not section.coast_days:
         return orbit.at(times)

@@ -1,6 +1,6 @@
 """The `dispersion` section: every source of error, as one sigma."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -32,6 +32,16 @@ class CovarianceSection(Section):
     opm_file: InputFile | None = None
     """A CCSDS OPM, which states its own frame."""
 
+    @field_validator("matrix", mode="before")
+    @classmethod
+    def _is_six_by_six(cls, rows: Any) -> Any:
+        sizes = isinstance(rows, list | tuple) and [
+            isinstance(row, list | tuple) and len(row) for row in rows
+        ]
+        if sizes != [6] * 6:
+            raise ValueError("give six rows of six numbers.")
+        return rows
+
     @field_validator("matrix")
     @classmethod
     def _is_a_covariance(cls, matrix: Matrix | None) -> Matrix | None:
@@ -40,8 +50,6 @@ class CovarianceSection(Section):
         from halostudy.covariance import check_covariance  # noqa: PLC0415
 
         if matrix is not None:
-            if [len(row) for row in matrix] != [6] * 6:
-                raise ValueError("give six rows of six numbers.")
             check_covariance(np.array(matrix))
         return matrix
 

@@ -77,9 +77,7 @@ def merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, A
 def _explain(fault: ErrorDetails, meant: Where | None) -> str:
     where, kind = fault["loc"], fault["type"]
     if kind == "extra_forbidden":
-        if meant:
-            return f"{dotted(where)} is not a key. Did you mean {dotted(meant)}?"
-        return f"{dotted(where)} is not a key. Use one of: {', '.join(_keys_at(where[:-1]))}."
+        return f"{dotted(where)} is not a key. {_advice(where, meant)}"
     if kind == "missing" and isinstance(where[-1], int):
         return f"{dotted(where[:-1])} = {_show(fault['input'])}: give three values, x, y and z."
     if kind == "missing":
@@ -87,6 +85,16 @@ def _explain(fault: ErrorDetails, meant: Where | None) -> str:
     remedy = _REMEDIES[kind].format(**fault.get("ctx", {})) if kind in _REMEDIES else fault["msg"]
     value = "" if fault["input"] is None else f" = {_show(fault['input'])}"
     return f"{dotted(where)}{value}: {remedy}"
+
+
+def _advice(unknown: Where, meant: Where | None) -> str:
+    if str(unknown[-1]).isdigit():
+        return "If it ends a number, remove the comma before it."
+    if ":" in str(unknown[-1]):
+        return "Put a space after its colon."
+    if meant:
+        return f"Did you mean {dotted(meant)}?"
+    return f"Use one of: {', '.join(_keys_at(unknown[:-1]))}."
 
 
 def _show(value: Any, depth: int = 0) -> str:
@@ -121,7 +129,7 @@ def _keys_at(where: Where) -> list[str]:
 def _meant(where: Where, missing: list[Where]) -> Where | None:
     """The key that an unknown one most likely stands for, in its section or in another."""
     typed, keys = str(where[-1]).lower().replace("-", "_"), _keys_at(where[:-1])
-    unit_left_off = [key for key in keys if key.startswith(f"{typed}_")]
+    unit_left_off = [key for key in keys if key.startswith(f"{typed}_") or key == f"{typed}s"]
     if typed not in keys and not unit_left_off:
         homes: list[Where] = [(), *((name,) for name in Study.model_fields)]
         for home in homes:

@@ -77,6 +77,9 @@ class GoalSection(StateSection):
     @model_validator(mode="after")
     def _is_one_place(self) -> Self:
         self.check_one_of("phase")
+        if self.phase and max(map(abs, self.phase)) > 1.0:
+            problem = "give shares of the period, from 0 to 1, not degrees or days."
+            raise refuse("phase", value=self.phase, problem=problem)
         if self.coast_days and self.phase is None:
             raise refuse("coast_days", value=self.coast_days, problem="it needs phase. Add that.")
         return self

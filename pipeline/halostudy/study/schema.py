@@ -106,7 +106,13 @@ class Study(Section):
                 "sweep", "cone", value=None, problem="a mission's sweep takes none. Remove it."
             )
         if self.nominal and self.nominal.position_km:
-            self._launch_is_outside_bodies(self.nominal.position_km)
+            self._is_outside_bodies(self.nominal.position_km, "nominal", "position_km")
+        for number, search in enumerate(self.returns.searches if self.returns else ()):
+            for row, state in enumerate(search.start_states or ()):
+                where = ("returns", "searches", number, "start_states", row)
+                self._is_outside_bodies(state[:3], *where)
+        if self.low_thrust:
+            self._low_thrust_is_outside_bodies(self.low_thrust)
         if self.launch_body == "primary" and not self.system.primary_radius_km:
             raise refuse(
                 "system",
@@ -116,8 +122,26 @@ class Study(Section):
             )
         return self
 
-    def _launch_is_outside_bodies(self, position_km: Vector) -> None:
-        system = self.system
+    def _low_thrust_is_outside_bodies(self, section: LowThrustSection) -> None:
+        for key, end in [("start", section.start), ("target", section.target)]:
+            if end.position_km:
+                self._is_outside_bodies(end.position_km, "low_thrust", key, "position_km")
+            if end.state:
+                unit_km = self.system.length_km
+                self._is_outside_bodies(end.state[:3], "low_thrust", key, "state", unit_km=unit_km)
+        if circle := section.start.circle:
+            body = circle.body or self.home_body
+            radius_km = getattr(self.system, f"{body}_radius_km")
+            if circle.radius_km <= radius_km:
+                raise refuse(
+                    *("low_thrust", "start", "circle", "radius_km"),
+                    value=circle.radius_km,
+                    problem=f"this is inside the {body}, of radius {radius_km:,.0f} km. Give the "
+                    "distance from its centre, or another circle.body.",
+                )
+
+    def _is_outside_bodies(self, position: Vector, *where: str | int, unit_km: float = 1.0) -> None:
+        system, position_km = self.system, [unit_km * each for each in position]
         for body, x, radius_km in [
             ("primary", -system.mu, system.primary_radius_km),
             ("secondary", 1.0 - system.mu, system.secondary_radius_km),
@@ -125,9 +149,9 @@ class Study(Section):
             distance_km = math.dist(position_km, (x * system.length_km, 0.0, 0.0))
             if distance_km <= radius_km:
                 raise refuse(
-                    "nominal",
-                    "position_km",
-                    value=list(position_km),
+                    *where,
+                    value=list(position),
                     problem=f"this is inside the {body}, {distance_km:,.0f} km from its centre at "
-                    f"x = {x * system.length_km:,.0f} km. Give a barycentric position above it.",
+                    f"x = {x * system.length_km:,.0f} km. Give a barycentric position above it"
+                    f"{', in km' if unit_km == 1.0 else ''}.",
                 )
