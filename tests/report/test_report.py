@@ -7,7 +7,11 @@ from halostudy.compute.jobs import InProcess
 from halostudy.report import page
 from halostudy.report.answer import answer_section
 from halostudy.report.blocks import sheet
+from halostudy.report.geometry import transfer_section
+from halostudy.report.optimality import sensitivity_section
+from halostudy.stages import halo as halo_stage
 from halostudy.stages import manifold, moi_map, sensitivity
+from halostudy.stages import nominal as nominal_stage
 from halostudy.stages import sweep as sweep_stage
 from tests.support import GENESIS, SMALL, read_csv, study
 
@@ -70,6 +74,29 @@ def test_one_cell_makes_a_report_even_if_it_failed(halo, nominal, errors):
     }
     found = report(study(SMALL, sweep=cell), halo, nominal)
     assert found.tiles[-1].value == f"{int(errors > 0)} of 1"
+
+
+def warnings(section):
+    return [block.text for block in section.blocks if getattr(block, "warns", False)]
+
+
+def test_a_nominal_made_for_another_halo_is_warned_of(halo, nominal):
+    settings = study(halo={"az_km": 300_000})
+    other = halo_stage.build(settings)
+    (text,) = warnings(transfer_section(other, nominal_stage.build(settings, other), None))
+    assert "does not join it" in text
+    assert not warnings(transfer_section(halo, nominal, None))
+
+
+def test_a_slope_that_its_finite_difference_belies_is_warned_of_and_not_quoted(halo, nominal):
+    settings = study(SMALL)
+    sweep = sweep_stage.build(settings, halo, nominal, InProcess())
+    found = sensitivity.build(settings, halo, nominal, sweep, InProcess())
+    assert not warnings(sensitivity_section(sweep, found))
+    found.dcost_dlaunch_error.values.flat[0] = 872.0
+    section = sensitivity_section(sweep, found)
+    assert "In 1 cell a slope disagrees" in warnings(section)[0]
+    assert "872" not in section.blocks[0].text
 
 
 def test_tables_hold_the_results(folder):

@@ -43,6 +43,15 @@ def test_launch_speed_alone_matches_quadrature(run, samples, delay, mean, dv99):
     assert np.isnan(found.latest_tcm1) == (delay > 1)
 
 
+def test_the_report_owns_up_to_few_samples_and_to_no_errors(run):
+    section = dispersion_section(run(samples=4))
+    assert "no source of error" in section.blocks[0].text
+    section = dispersion_section(run(samples=4, launch_error_sigma_m_s=1))
+    assert not section.blocks[0].warns
+    assert "too few samples" in section.tiles[1].detail
+    assert "injection_error_vy_km_s" in section.sheets["samples"]
+
+
 def test_more_samples_keep_the_earlier_ones_and_another_seed_does_not(run):
     errors = {
         "launch_error_sigma_m_s": 7,

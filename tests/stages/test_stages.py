@@ -36,6 +36,25 @@ def test_sensitivities_agree_with_finite_differences_and_are_one_sided_at_the_ki
     assert (kink.dcost_dlaunch_error_right > 6).all()
 
 
+def test_a_kink_is_found_under_the_removal_of_a_small_first_correction():
+    settings = study(
+        example("jwst"),
+        halo={"az_km": 250_000},
+        nominal={"design": {"scouts": 100}},
+        sweep={"techniques": "HOI", "launch_error_m_s": [-0.2, 0, 0.2], "tcm1_min_days": 1},
+    )
+    halo = halo_stage.build(settings)
+    nominal = nominal_stage.build(settings, halo, InProcess())
+    sweep = sweep_stage.build(settings, halo, nominal, InProcess())
+    found = sensitivity.build(settings, halo, nominal, sweep, InProcess()).squeeze()
+    assert sweep.n_maneuvers.min() > 1
+    assert found.kink.values.tolist() == [False, True, False]
+    for side, neighbour in [("left", 0), ("right", 2)]:
+        slope = found[f"dcost_dlaunch_error_{side}"][1].item()
+        assert slope == pytest.approx(found[f"dcost_dlaunch_error_{side}_fd"][1].item(), rel=1e-3)
+        assert slope == pytest.approx(found.dcost_dlaunch_error[neighbour].item(), rel=0.05)
+
+
 def test_the_map_has_the_shape_of_the_papers_table_3(halo, nominal):
     grid = {"t0_days": [0, 87.137], "ts_days": [14.523, 29.046, 43.569, 150]}
     found = moi_map.build(study(sweep={"moi_map": grid}), halo, nominal, InProcess())

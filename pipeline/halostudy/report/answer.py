@@ -20,6 +20,9 @@ from halostudy.report.blocks import (
 )
 from halostudy.report.drawing import GREY, legend_below, panels, picture
 
+DEAR_PRIMER = 1.5
+"""Above this, each m/s of a further impulse would save half as much again."""
+
 
 @dataclass(frozen=True)
 class Strategy:
@@ -88,6 +91,15 @@ def answer_section(sweep: xr.Dataset, budget_m_s: float | None, least_m_s: float
             Text(
                 f"An impulse under {least_m_s:g} m/s is kept in {counted(small, 'cell')}, which "
                 "cannot reach the target without it."
+            )
+        )
+    spare = sweep.optimal & (sweep.n_maneuvers < sweep.max_maneuvers)
+    if dearer := int((spare & (sweep.primer_max > DEAR_PRIMER)).sum()) if least_m_s else 0:
+        blocks.append(
+            Text(
+                f"In {counted(dearer, 'cell')} one more impulse would help much, and their number "
+                f"allows it. Removing one under {least_m_s:g} m/s can cost many times its size: "
+                "compare with sweep.min_maneuver_m_s: 0."
             )
         )
     if rough := int((~sweep.optimal).sum()) - failed:

@@ -40,6 +40,8 @@ def dispersion_section(dispersion: xr.Dataset) -> Section:
         days = best.latest_tcm1.item()
         value = counted(days, "day") if np.isfinite(days) else "none"
         detail = f"of the delays studied, within {dispersion.budget.item():g} m/s{bias}"
+        if np.isfinite(days) and best.dv99_interval.sel(tcm1_min=days)[-1] > dispersion.budget:
+            detail += "; too few samples to be 95% sure"
         tiles.append(Tile("Latest first correction at 99%", value, detail, bool(np.isfinite(days))))
     solved = f"{dispersion.cost.size - failed:,} of {dispersion.cost.size:,}"
     detail = f"{failed:,} failed, and count as over budget" if failed else "0 failed"
@@ -54,11 +56,22 @@ def dispersion_section(dispersion: xr.Dataset) -> Section:
             " Errors after the last clean-up go uncorrected, and leave a median miss of "
             f"{dispersion.miss.median().item():,.0f} km on the last day."
         )
+    is_exact = (
+        "estimate_error" not in dispersion and not np.ptp(best.injection_error.values, 0).any()
+    )
+    exact = "The dispersion has no source of error. Add one, such as launch_error_sigma_m_s."
+    errors = {
+        f"injection_error_{name}": dispersion.injection_error.sel(component=name).assign_attrs(
+            units="km/s" if name.startswith("v") else "km"
+        )
+        for name in dispersion.component.values
+    }
     summary = ["dv99", "dv_mean", "dv99_linear", "dv_mean_linear", "n_failed", "p_within_budget"]
     bounds = {f"dv99_{end}": dispersion.dv99_interval.sel(bound=end) for end in ("low", "high")}
     return Section(
         "Dispersion",
         [
+            *[Text(exact, warns=True)] * is_exact,
             Text(text),
             _against_delay(by_bias, is_biased),
             _table(best, bias),
@@ -69,7 +82,9 @@ def dispersion_section(dispersion: xr.Dataset) -> Section:
             "dispersion": dataset_sheet(
                 dispersion, [n for n in summary if n in dispersion], **bounds
             ),
-            "samples": dataset_sheet(dispersion, ["cost", "cost_linear", "launch_error", "status"]),
+            "samples": dataset_sheet(
+                dispersion, ["cost", "cost_linear", "launch_error", "status"], **errors
+            ),
         },
     )
 

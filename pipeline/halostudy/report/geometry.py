@@ -9,6 +9,8 @@ from halostudy.report.blocks import Section, Table, Text, counted, dataset_sheet
 from halostudy.report.drawing import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, spread
 from halostudy.report.views import Curve, landmarks, positions, projections, scene
 
+NEAR_MISS = 0.002
+"""As a share of Ay. A nominal that passes further off was not made for this orbit."""
 FRAME = "The frame rotates with the primaries and is centred here on the secondary."
 MANIFOLD_LINES = 16
 MANIFOLD_REACH = 1.9
@@ -84,10 +86,17 @@ def _manifold_curves(halo: xr.Dataset, manifold: xr.Dataset) -> list[Curve]:
 def transfer_section(halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset | None) -> Section:
     cost = nominal.insertion_cost.item()
     joins = f"joins it for {number(cost, 3)} m/s" if cost else "winds onto it with no impulse"
+    misses = cost > 0.0 and nominal.insertion_miss.item() > NEAR_MISS * halo.ay.item()
+    ending = (
+        "so it does not join it. Every correction also pays for that miss. Check that halo and "
+        "nominal belong together, or use nominal.design"
+        if misses
+        else f"and {joins}"
+    )
     text = (
         f"The nominal leaves from an altitude of {number(nominal.launch_altitude.item())} km. "
         f"After {number(nominal.insertion_time.item(), 2)} days it passes "
-        f"{nominal.insertion_miss.item():,.3f} km from the orbit, and {joins}."
+        f"{nominal.insertion_miss.item():,.3f} km from the orbit, {ending}."
     )
     curves = [Curve("Nominal", positions(halo, nominal.state), BLUE, 1.8)]
     caption = "The nominal transfer."
@@ -99,7 +108,7 @@ def transfer_section(halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset | 
     return Section(
         "Transfers",
         [
-            Text(text),
+            Text(text, warns=misses),
             projections("transfers", f"{caption} {FRAME}", curves),
             scene("The same in 3D.", curves),
         ],

@@ -11,6 +11,8 @@ from halostudy.report.costs import DELAY_LABEL, ERROR_LABEL
 from halostudy.report.drawing import BLUE, COLOURS, GREY, RED, legend_below, panels, picture, spread
 from halostudy.report.geometry import example_cell
 
+AGREEMENT_SHARE, AGREEMENT_M_S = 0.05, 0.01
+
 
 def sensitivity_section(sweep: xr.Dataset, sensitivity: xr.Dataset) -> Section:
     both = sensitivity.assign(cost=sweep.cost).isel(technique=0, max_maneuvers=-1)
@@ -29,7 +31,7 @@ def sensitivity_section(sweep: xr.Dataset, sensitivity: xr.Dataset) -> Section:
     names = [str(name) for name in sensitivity.data_vars if name != "reason"]
     return Section(
         "Sensitivity",
-        [Text(_agreement(sensitivity)), picture(figure, "sensitivity", caption)],
+        [*_agreement(sensitivity), picture(figure, "sensitivity", caption)],
         sheets={"sensitivity": dataset_sheet(sensitivity, sorted(names))},
     )
 
@@ -45,22 +47,32 @@ def _tangents(axes: Any, cost: xr.DataArray, left: xr.DataArray, right: xr.DataA
     axes.set_ylabel("Cost (m/s)")
 
 
-def _agreement(sensitivity: xr.Dataset) -> str:
-    sentences = []
+def _agreement(sensitivity: xr.Dataset) -> list[Text]:
+    sentences, doubtful = [], xr.zeros_like(sensitivity.kink)
     for name, subject in [
         ("dcost_dlaunch_error", "Each m/s of launch error"),
         ("dcost_dtcm1_min", "Each day of delay"),
     ]:
         slopes = abs(sensitivity[name])
+        gaps = abs(sensitivity[name] - sensitivity[f"{name}_fd"])
+        apart = gaps > AGREEMENT_SHARE * slopes + AGREEMENT_M_S
+        slopes, gaps, doubtful = slopes.where(~apart), gaps.where(~apart), doubtful | apart
         if slopes.notnull().any():
             sentences.append(f"{subject} costs up to {slopes.max().item():.3g} m/s.")
-        gaps = abs(sensitivity[name] - sensitivity[f"{name}_fd"])
         if gaps.notnull().any():
             sentences.append(
                 f"Finite differences in {counted(gaps.count().item(), 'cell')} agree to "
                 f"{gaps.max().item():.1g} m/s."
             )
-    return " ".join(sentences) or "No cell has a sensitivity, as none converged."
+    texts = [Text(" ".join(sentences) or "No cell has a sensitivity.")]
+    if count := int(doubtful.sum()):
+        warning = (
+            f"In {counted(count, 'cell')} a slope disagrees with its finite difference, as the "
+            "best plan changes close by. Such a slope holds only for a tiny change; see "
+            "tables/sensitivity.csv."
+        )
+        texts.append(Text(warning, warns=True))
+    return texts
 
 
 def primer_section(sweep: xr.Dataset) -> Section:

@@ -129,7 +129,9 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     units = system.state_units
     dataset = dataset.assign(summarise(dataset.cost, dataset.cost_linear, section.budget_m_s))
     dataset = dataset.assign(
-        launch_error=Quantity("m/s", "drawn error of launch speed").of(speeds_m_s, "sample"),
+        launch_error=Quantity("m/s", "speed error drawn apart from the covariance").of(
+            speeds_m_s, "sample"
+        ),
         pointing_error=Quantity("degree", "drawn error of launch direction").of(
             pointing_deg, "sample", "cross_axis"
         ),

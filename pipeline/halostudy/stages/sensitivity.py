@@ -1,11 +1,12 @@
 """Slopes of the cost from the Lagrange multipliers, checked by finite differences."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from halostudy.arrays import Floats, Mask
 from halostudy.compute.jobs import Fanning
 from halostudy.errors import CONVERGED, SolverError
 from halostudy.stages.cells import Cell, CellJob
@@ -87,8 +88,11 @@ def solve(
     alike = near["n_maneuvers"] == flat["n_maneuvers"][rows, None, None]
     central = np.ma.masked_array(sides, ~alike).mean(axis=-1).filled(np.nan)
     slopes = near["multiplier_launch_error"][:, 0]
-    turns = ~(np.abs(slopes[:, 0] - slopes[:, 1]) < 0.1 * np.abs(slopes).sum(axis=1))
-    at_kink = np.isin(rows, suspects) & (turns | (flat["n_maneuvers"][rows] < 2))
+    at_kink = np.isin(rows, suspects) & (flat["n_maneuvers"][rows] < 2)
+    hidden = np.flatnonzero(np.isin(rows, suspects) & ~at_kink)
+    slopes[hidden], differences = _either_side(job, [cells[r] for r in rows[hidden]], pool, label)
+    at_kink[hidden] = _turns(slopes[hidden])
+    sides[hidden[at_kink[hidden]], 0] = differences[at_kink[hidden]]
 
     columns = {name: np.full(len(cells), np.nan) for name in QUANTITIES}
     columns |= {"status": flat["status"], "reason": flat["reason"]}
@@ -105,3 +109,29 @@ def solve(
             alike[:, 0, index] | at_kink, sides[:, 0, index], np.nan
         )
     return grid_dataset(axes, columns, QUANTITIES).assign_attrs(sweep.attrs)
+
+
+def _either_side(
+    job: CellJob, cells: list[Cell], pool: Fanning, label: str
+) -> tuple[Floats, Floats]:
+    """Slopes to the left and right of each cell, from multipliers and from differences.
+
+    A plan of several impulses has its kink near the cell, not on it, and the removal of the small
+    first correction hides that kink under far steeper slopes. So here none is removed.
+    """
+    free = NeighboursJob(replace(job, solver=replace(job.solver, min_maneuver_m_s=0.0)))
+    shifted = [
+        (technique, most, error + sign * 2 * ERROR_STEP_M_S, delay)
+        for technique, most, error, delay in cells
+        for sign in (-1, 1)
+    ]
+    near = pool.fan_out(free, shifted, f"{label}_kinks")
+    costs, slopes = (
+        near[name][:, 0].reshape(-1, 2, 2) for name in ("cost", "multiplier_launch_error")
+    )
+    return slopes.mean(axis=-1), np.diff(costs)[..., 0] / (2 * ERROR_STEP_M_S)
+
+
+def _turns(slopes: Floats) -> Mask:
+    is_smooth: Mask = np.abs(slopes[:, 0] - slopes[:, 1]) < 0.1 * np.abs(slopes).sum(axis=1)
+    return ~is_smooth
