@@ -119,16 +119,14 @@ def _either_side(
     A plan of several impulses has its kink near the cell, not on it, and the removal of the small
     first correction hides that kink under far steeper slopes. So here none is removed.
     """
-    free = NeighboursJob(replace(job, solver=replace(job.solver, min_maneuver_m_s=0.0)))
+    free = replace(job, solver=replace(job.solver, min_maneuver_m_s=0.0))
     shifted = [
-        (technique, most, error + sign * 2 * ERROR_STEP_M_S, delay)
+        (technique, most, error + steps * ERROR_STEP_M_S, delay)
         for technique, most, error, delay in cells
-        for sign in (-1, 1)
+        for steps in (-3, -1, 1, 3)
     ]
     near = pool.fan_out(free, shifted, f"{label}_kinks")
-    costs, slopes = (
-        near[name][:, 0].reshape(-1, 2, 2) for name in ("cost", "multiplier_launch_error")
-    )
+    costs, slopes = (near[name].reshape(-1, 2, 2) for name in ("cost", "multiplier_launch_error"))
     return slopes.mean(axis=-1), np.diff(costs)[..., 0] / (2 * ERROR_STEP_M_S)
 
 
