@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 
 from halostudy.compute.jobs import InProcess
 from halostudy.dynamics.system import System
+from halostudy.errors import StudyError
 from halostudy.lowthrust.extremal import Throttle
 from halostudy.lowthrust.solver import Transfer
 from halostudy.report.low_thrust import low_thrust_section
@@ -164,6 +165,12 @@ def test_a_circular_start_stays_circular_and_has_its_inclination(halo):
     assert states[0][2] * halo.length_km == pytest.approx(
         42164 * np.sin(np.radians(23.44)), rel=1e-3
     )
+
+
+def test_a_circle_that_starts_inside_the_other_body_is_refused():
+    section = StartSection(circle={"radius_km": 384_000})
+    with pytest.raises(StudyError, match="radius_km = 384000: this starts inside the secondary"):
+        start_state(section, System(0.01215, 384_400, 1.025, 1737), "primary")
 
 
 @pytest.mark.slow

@@ -29,7 +29,14 @@ def start_state(section: StartSection, system: System, home: Body) -> Floats:
     outward, ahead, _ = Rotation.from_euler("ZXZ", angles, degrees=True).as_matrix().T
     body, position = circle.body or home, circle.radius_km / system.length_km * outward
     velocity = np.sqrt(system.mass(body) * system.length_km / circle.radius_km) * ahead
-    return np.append(system.centre(body) + position, velocity - TURN @ position)
+    state = np.append(system.centre(body) + position, velocity - TURN @ position)
+    other: Body = "primary" if body == "secondary" else "secondary"
+    if system.distance(other, state) <= system.radius(other):
+        raise StudyError(
+            f"low_thrust.start.circle.radius_km = {circle.radius_km:g}: this starts inside the "
+            f"{other}. Change it, or argument_deg."
+        )
+    return state
 
 
 def target_states(section: GoalSection, orbit: PeriodicOrbit, offset: float) -> Floats:
