@@ -21,6 +21,12 @@ def norms(vectors: Floats) -> Floats:
     return lengths
 
 
+def running_integral(values: Floats, times: Floats) -> Floats:
+    """From the first time to each, by the trapezoidal rule."""
+    areas = np.diff(times) * (values[1:] + values[:-1]) / 2
+    return np.cumulative_sum(areas, include_initial=True)
+
+
 @cache
 def hermite(parts: int) -> tuple[Floats, Floats]:
     """Weights that give a cubic and its slope at the ends of so many equal parts of an interval.

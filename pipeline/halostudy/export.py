@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import Floats, norms
+from halostudy.arrays import Floats, norms, running_integral
 from halostudy.dynamics.path import Path
 from halostudy.errors import CONVERGED, StudyError
 from halostudy.formats.oem_writer import DEGREE, oem_text
@@ -121,9 +121,7 @@ def _sample_times(path: Path, start: float, end: float, shortest: float) -> Floa
     steps = np.concatenate([[start], path.times[(path.times > start) & (path.times < end)], [end]])
     states = path.at(steps)
     density = norms(states[:, 3:]) / norms(states[:, :3]) + 0.05 * len(steps) / (end - start)
-    progress = np.cumulative_sum(
-        np.diff(steps) * (density[1:] + density[:-1]) / 2, include_initial=True
-    )
+    progress = running_integral(density, steps)
     count = min(
         max(STATES_A_STEP * len(steps), 2 * DEGREE), max(int((end - start) / shortest), DEGREE + 1)
     )

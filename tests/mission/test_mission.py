@@ -19,7 +19,7 @@ from halostudy.formats.tracks import read_track
 from halostudy.mission.constraints import Constraint, height_km
 from halostudy.mission.corrector import Conditions, correct
 from halostudy.mission.design import meet
-from halostudy.mission.lissajous import Lissajous, shape_with, to_rotating
+from halostudy.mission.lissajous import Lissajous, shape_with
 from halostudy.mission.patches import Patches, join_positions
 from halostudy.plan import Plan
 from halostudy.report import mission as report
@@ -233,7 +233,7 @@ def test_a_small_lissajous_orbit_keeps_its_amplitudes(spec):
     path = Lissajous.near(model, shape, orbit.period, 0.0, (0.0, 3 * orbit.period)).trajectory.path
     times = np.linspace(0, path.end_time, 600)
     extent_km = (
-        np.abs(to_rotating(model, times, path.at(times))[:, 1:3]).max(axis=0) * small.length_km
+        np.abs(model.to_rotating(path.at(times), times)[:, 1:3]).max(axis=0) * small.length_km
     )
     assert extent_km == pytest.approx([300_000, 100_000], rel=0.1)
 

@@ -117,6 +117,16 @@ class Cr3bp:
         )
         return heights
 
+    def to_rotating(self, states: Floats, times: Floats) -> Floats:
+        return states
+
+    def from_rotating(self, states: Floats, times: Floats) -> Floats:
+        return states
+
+    def sun(self, times: Floats) -> Floats:
+        """The primary stands for it."""
+        return np.tile(self.system.centre("primary"), (len(times), 1))
+
     def rate(self, state: Floats) -> Floats:
         """The time derivative of a state."""
         return self.coast(state, 0.0, 0.0, solid=False).coefficients[0, :, 1]

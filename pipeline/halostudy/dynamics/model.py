@@ -5,8 +5,9 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.arrays import Floats, norms, running_integral
 from halostudy.dynamics.path import Path
+from halostudy.dynamics.system import System
 
 IDENTITY = np.eye(6)
 
@@ -34,8 +35,11 @@ class ForceModel(Protocol):
     coriolis: ClassVar[Floats]
     """The derivative of the acceleration by the velocity, (3, 3)."""
 
-    def coast(self, state: Floats, start: float, end: float) -> Path:
-        """Fly one state to `end`, or to the surface of a body."""
+    @property
+    def system(self) -> System: ...
+
+    def coast(self, state: Floats, start: float, end: float, *, solid: bool = True) -> Path:
+        """Fly one state to `end` or, if the bodies are `solid`, to the surface of one."""
 
     def flow(self, states: Floats, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
         """Fly n short arcs, through any body: their end states and transition matrices."""
@@ -44,6 +48,14 @@ class ForceModel(Protocol):
 
     def clearance(self, states: Floats, times: Floats) -> Floats:
         """The height above the nearest surface."""
+
+    def to_rotating(self, states: Floats, times: Floats) -> Floats:
+        """In the barycentric frame that turns with the two primaries."""
+
+    def from_rotating(self, states: Floats, times: Floats) -> Floats: ...
+
+    def sun(self, times: Floats) -> Floats:
+        """Its positions."""
 
 
 def chain(matrices: Floats) -> Floats:
@@ -63,6 +75,11 @@ def transitions(model: ForceModel, path: Path) -> Floats:
 def transition(model: ForceModel, path: Path, end: float | None = None) -> Floats:
     """The transition matrix from the start of a path to `end`, by default its own."""
     return transitions(model, path if end is None else path.until(end))[-1]
+
+
+def radians_passed(model: ForceModel, states: Floats, times: Floats) -> Floats:
+    """By each of these states of one path, at the local pace."""
+    return running_integral(model.field(states, times).pace, times)
 
 
 def inverses(model: ForceModel, matrices: Floats) -> Floats:

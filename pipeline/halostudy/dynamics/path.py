@@ -1,6 +1,6 @@
 """A ballistic trajectory, held as the Taylor polynomials of the steps that produced it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -21,6 +21,13 @@ class Path:
     end_state: Floats
     hit: str | None
     """The body at whose surface the path ends early."""
+
+    @classmethod
+    def joined(cls, arcs: Sequence["Path"]) -> "Path":
+        """Where one arc meets the next, it gives the state that leaves."""
+        times = np.concatenate([arcs[0].times[:1], *(arc.times[1:] for arc in arcs)])
+        series = np.concatenate([arc.coefficients for arc in arcs])
+        return cls(times, series, arcs[-1].end_state, arcs[-1].hit)
 
     @property
     def end_time(self) -> float:

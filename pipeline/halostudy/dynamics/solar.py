@@ -16,6 +16,7 @@ from numpy.polynomial import chebyshev
 from halostudy.arrays import Floats, Integers, norms
 from halostudy.dynamics.compiler import prepare_compiler
 from halostudy.dynamics.ephemeris import ASTRONOMICAL_UNIT_KM, GM_KM3_S2, body_states, check_span
+from halostudy.dynamics.frames import RotatingFrame, pair_with
 from halostudy.dynamics.integrators import LANES, fly_batches, fly_steps, split_field
 from halostudy.dynamics.model import Field
 from halostudy.dynamics.path import Path
@@ -237,6 +238,21 @@ class SolarModel:
             norms(states[:, :3]) - EARTH_RADIUS_KM / length_km,
             norms(from_moon) - MOON_RADIUS_KM / length_km,
         )
+
+    def frame(self, times: Floats) -> RotatingFrame:
+        pair = pair_with(self.system.mu)
+        assert pair
+        return RotatingFrame.at(pair, self.system.mu, self.days(times))
+
+    def to_rotating(self, states: Floats, times: Floats) -> Floats:
+        """The frame also pulsates, so that the real primaries are at rest in it."""
+        return self.frame(times).from_inertial(states * self.system.state_units)
+
+    def from_rotating(self, states: Floats, times: Floats) -> Floats:
+        return self.frame(times).to_inertial(states) / self.system.state_units
+
+    def sun(self, times: Floats) -> Floats:
+        return self.place("sun", times)
 
     def rate(self, state: Floats, time: float) -> Floats:
         return self.coast(state, time, time, solid=False).coefficients[0, :, 1]

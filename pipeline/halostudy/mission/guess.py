@@ -10,7 +10,7 @@ from halostudy.dynamics.ephemeris import body_states
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.solar import EARTH_RADIUS_KM, SolarModel
 from halostudy.errors import SolverError
-from halostudy.mission.lissajous import Lissajous, to_model, to_rotating
+from halostudy.mission.lissajous import Lissajous
 from halostudy.mission.patches import Patches, patch_times
 from halostudy.orbits.manifold import branch, first_periapsis, seeds
 from halostudy.orbits.periodic import PeriodicOrbit
@@ -80,7 +80,7 @@ def from_cr3bp(
         -model.system.distance("secondary", states) * model.system.length_km / NEAR_EARTH_KM
     )
     barycentre = body_states("earth-moon", "earth", model.days(every)) / model.system.state_units
-    return Patches(every, to_model(model, every, states) - nearness[:, None] * barycentre)
+    return Patches(every, model.from_rotating(states, every) - nearness[:, None] * barycentre)
 
 
 def way_out(orbit: Lissajous, offset: float, launch_time: float) -> Branch:
@@ -106,7 +106,7 @@ def ways_home(orbit: Lissajous, offset: float, entry_time: float) -> list[Branch
 
     def fly(time: float) -> tuple[bool, Branch | None]:
         path = orbit.branch("unstable", time, offset, entry_time + LATE_DAYS * day)
-        rotating = to_rotating(model, path.times, path.states)
+        rotating = model.to_rotating(path.states, path.times)
         beyond = (rotating[:, 0] - 1.0) / model.system.libration_distance("L2")
         for perigee in _perigees(orbit, path):
             (route,) = routes_of(

@@ -8,13 +8,12 @@ from halostudy.dynamics.solar import EARTH_RADIUS_KM, SolarModel
 from halostudy.errors import SolverError
 from halostudy.mission.constraints import Launch
 from halostudy.mission.corrector import Conditions, correct
-from halostudy.mission.lissajous import frame_at
 from halostudy.mission.patches import Patches, Trajectory
 
 
 def retimed(model: SolarModel, patches: Patches, times: Floats) -> Patches:
     """The same shape, as seen from the Earth in the rotating frame, at other times."""
-    old, new = frame_at(model, patches.times).axes, frame_at(model, times).axes
+    old, new = model.frame(patches.times).axes, model.frame(times).axes
     turns = new @ np.linalg.inv(old)
     return Patches(times, (patches.states.reshape(-1, 2, 3) @ turns.mT).reshape(-1, 6))
 

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from halostudy.arrays import Floats, norms
-from halostudy.dynamics.frames import RotatingFrame
 from halostudy.dynamics.model import chain, inverses
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.solar import SolarModel
@@ -22,18 +21,6 @@ POINTS_A_TURN = 8
 HALO_LIKE = 0.15
 MONODROMY_TURNS = 2
 """A Lissajous orbit repeats itself better after two revolutions than after one."""
-
-
-def frame_at(model: SolarModel, times: Floats) -> RotatingFrame:
-    return RotatingFrame.at("sun-earth", model.system.mu, model.days(times))
-
-
-def to_model(model: SolarModel, times: Floats, rotating: Floats) -> Floats:
-    return frame_at(model, times).to_inertial(rotating) / model.system.state_units
-
-
-def to_rotating(model: SolarModel, times: Floats, states: Floats) -> Floats:
-    return frame_at(model, times).from_inertial(states * model.system.state_units)
 
 
 def shape_with(halo: PeriodicOrbit, point: Point, ay: float | None) -> Callable[[Floats], Floats]:
@@ -80,7 +67,7 @@ class Lissajous:
         step = period / POINTS_A_TURN
         first, last = np.floor((np.array(span) - epoch) / step)
         since = step * np.arange(first, max(last + 2, first + MONODROMY_TURNS * POINTS_A_TURN + 1))
-        guess = Patches(epoch + since, to_model(model, epoch + since, shape(since)))
+        guess = Patches(epoch + since, model.from_rotating(shape(since), epoch + since))
         return cls(correct(model, guess, Conditions()), period)
 
     @cached_property
@@ -99,7 +86,7 @@ class Lissajous:
             inward = (
                 1.0
                 - model.system.mu
-                - to_rotating(model, times[:1], self.trajectory.states_out[:1])[0, 0]
+                - model.to_rotating(self.trajectory.states_out[:1], times[:1])[0, 0]
             )
             carried = [start @ vector * np.sign(vector[0] * inward)]
             for matrix in steps:
@@ -108,7 +95,7 @@ class Lissajous:
         return modes
 
     def _from_rotating(self, time: float) -> Floats:
-        states = to_model(self.trajectory.model, np.full(7, time), np.eye(7, 6))
+        states = self.trajectory.model.from_rotating(np.eye(7, 6), np.full(7, time))
         return (states[:6] - states[6]).T
 
     def seed(self, kind: Kind, time: float, offset: float) -> Floats:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from halostudy.arrays import Floats, failing_on_breakdown, norms
+from halostudy.arrays import Floats, failing_on_breakdown, norms, running_integral
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.model import chain
 from halostudy.dynamics.path import Path
@@ -68,10 +68,7 @@ class Trajectory:
 
     @cached_property
     def path(self) -> Path:
-        """At a patch point it gives the state that leaves."""
-        times = np.concatenate([self.times[:1], *(arc.times[1:] for arc in self.arcs)])
-        series = np.concatenate([arc.coefficients for arc in self.arcs])
-        return Path(times, series, self.states_in[-1], None)
+        return Path.joined(self.arcs)
 
     @cached_property
     def velocity_derivatives(self) -> tuple[Floats, Floats]:
@@ -142,6 +139,6 @@ def patch_times(model: SolarModel | Cr3bp, path: Path, first: float, last: float
     )
     quickest = ARC_RAD * model.system.time_days / SHORTEST_ARC_DAYS
     pace = model.field(path.at(times), times).pace.clip(max=quickest)
-    radians = np.cumulative_sum(np.diff(times) * (pace[1:] + pace[:-1]) / 2, include_initial=True)
+    radians = running_integral(pace, times)
     count = max(1, round(radians[-1] / ARC_RAD))
     return np.interp(np.linspace(0.0, radians[-1], count + 1), radians, times)

@@ -14,7 +14,7 @@ from halostudy.mission import guess
 from halostudy.mission.backups import Backup
 from halostudy.mission.constraints import injection
 from halostudy.mission.design import Brief, assemble, outbound
-from halostudy.mission.lissajous import Lissajous, shape_with, to_rotating
+from halostudy.mission.lissajous import Lissajous, shape_with
 from halostudy.mission.patches import Patches, Trajectory, patches_along
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.stages.labels import COMPONENT, DAY, ICRF, OUTCOME, PULSATING, Quantity, axis
@@ -108,7 +108,7 @@ def _from_returns(
 def _rotating(
     model: SolarModel, long_name: str, times: Floats, states: Floats, *dims: str
 ) -> xr.Variable:
-    flat = to_rotating(model, times.ravel(), states.reshape(-1, 6))
+    flat = model.to_rotating(states.reshape(-1, 6), times.ravel())
     quantity = Quantity("1", f"{long_name} (nondimensional)", (*dims, "component"), PULSATING)
     return quantity.of(flat.reshape(states.shape))
 
