@@ -32,7 +32,7 @@ def export(study: Study, target: FilePath, cell: dict[str, float]) -> None:
     _check_replaceable(target)
     mission = _current(study, "mission")
     spec = MissionSpec.stored(study, mission)
-    model, system, trajectory = spec.brief.model, spec.system, spec.build().trajectory
+    model, system, trajectory = spec.brief.model, spec.system, spec.trajectory
     edges = trajectory.times[[0, *mission.burn_patch.values, -1]]
     spans = [(trajectory.path, *span) for span in pairwise(edges)]
     if cell:

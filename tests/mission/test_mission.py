@@ -264,7 +264,7 @@ def test_the_sweep_in_the_ephemeris_flies_under_dop853_and_has_true_slopes(
     for days, impulse in zip(cell.maneuver_time.values, cell.delta_v.values, strict=True):
         state, now = dop853(state, start + now, days - now) + np.pad(impulse, (3, 0)) / 1000, days
     state = dop853(state, start + now, 140 - now)
-    gap = state - spec.build().halo_at(140 / spec.system.time_days) * spec.system.state_units
+    gap = state - spec.build().goal(140 / spec.system.time_days) * spec.system.state_units
     assert np.linalg.norm(gap[:3]) < 1.0
     assert np.linalg.norm(gap[3:]) < 1e-5
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from halostudy.arrays import Floats, Integers, hermite, norms
 from halostudy.corrections.cone import Cone
+from halostudy.corrections.reference import Burns
 from halostudy.corrections.targets import Target
 from halostudy.dynamics.model import Field, ForceModel, chain, inverses
 from halostudy.errors import SolverError
@@ -35,17 +36,6 @@ class Rendezvous:
 
     def intervals(self, times: Floats) -> Integers:
         return np.searchsorted(self.mesh[1:-1], times, side="right")
-
-
-class Burns(NamedTuple):
-    """Impulses in order of time."""
-
-    times: Floats
-    vectors: Floats
-
-    @property
-    def sizes(self) -> Floats:
-        return norms(self.vectors)
 
 
 class Move(NamedTuple):

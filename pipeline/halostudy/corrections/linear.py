@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from halostudy.arrays import Floats, Integers, failing_on_breakdown, norms
-from halostudy.corrections.flight import Burns, Flight, Move
+from halostudy.corrections.flight import Flight, Move
+from halostudy.corrections.reference import Burns
 from halostudy.errors import SolverError
 
 MAX_ROUNDS = 40

@@ -6,9 +6,10 @@ Fewer than two burns cannot meet six conditions exactly, so these meet them with
 import numpy as np
 
 from halostudy.arrays import Floats, norms
-from halostudy.corrections.flight import Burns, Flight, Move
+from halostudy.corrections.flight import Flight, Move
 from halostudy.corrections.linear import Demand, solve_cones
 from halostudy.corrections.newton import Optimum
+from halostudy.corrections.reference import Burns
 
 MAX_ITERATIONS = 12
 BREAK_TOLERANCE = 2e-13

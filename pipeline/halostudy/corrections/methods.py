@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from halostudy.arrays import norms
-from halostudy.corrections.flight import Burns, Flight
+from halostudy.corrections.flight import Flight
 from halostudy.corrections.linear import (
     approach,
     fewer_burns,
@@ -18,6 +18,7 @@ from halostudy.corrections.linear import (
 )
 from halostudy.corrections.lone import lone_burn
 from halostudy.corrections.newton import Optimum, refine
+from halostudy.corrections.reference import Burns
 from halostudy.errors import SolverError
 
 MethodName: TypeAlias = Literal["primer", "staggered"]
@@ -165,9 +166,10 @@ def _cautious(start: Flight, most: int, least_size: float) -> Optimum:
     It first gets back to the nominal's own plan, and then takes only improvements that converge.
     If none does, that plan stands: a true way back, though not the cheapest.
     """
-    first, last = start.times[[0, -1]]
-    insertion = start.burns.times[0] if len(start.burn_rows) else last
-    burns = Burns(np.array([first, insertion]), np.array([np.zeros(3), start.burns.vectors.sum(0)]))
+    planned = _planned(start, most - 1)
+    burns = Burns(
+        np.append(start.times[0], planned.times), np.vstack([np.zeros(3), planned.vectors])
+    )
     held = refine(approach(start.with_burns(burns), least_change), timed=False)
     try:
         return _without_small(_add_burns(refine(held.flight), most), least_size)
@@ -188,6 +190,15 @@ def _without_small(optimum: Optimum, least_size: float) -> Optimum:
     return optimum
 
 
+def _planned(start: Flight, most: int) -> Burns:
+    """The reference's last burn and its largest others; with none, a burn of zero at the end."""
+    times, vectors = start.burns.between(np.nextafter(start.times[0], np.inf), np.inf)
+    if not len(times):
+        return Burns(start.times[-1:], np.zeros((1, 3)))
+    kept = np.sort(np.argsort(np.append(norms(vectors[:-1]), np.inf))[-most:])
+    return Burns(times[kept], vectors[kept])
+
+
 def _spread_burns(start: Flight, count: int) -> Burns:
     """The nominal's insertion, and burns of zero: first, last, and between first and insertion.
 
@@ -195,12 +206,12 @@ def _spread_burns(start: Flight, count: int) -> Burns:
     its sum of squares, and no burn would be left to serve in mid-course.
     """
     first, last = start.times[[0, -1]]
-    insertion = start.burns.times[0] if len(start.burn_rows) else last
+    (insertion,), (impulse,) = _planned(start, 1)
     late = [last] if count > 3 and insertion < last else []
     early = np.linspace(0.0, 1.0, count - len(late)) ** 1.5
     times = np.append(first + (insertion - first) * early[:-1], [insertion, *late])
     vectors = np.zeros((count, 3))
-    vectors[len(early) - 1] = start.burns.vectors.sum(axis=0)
+    vectors[len(early) - 1] = impulse
     return Burns(times, vectors)
 
 

@@ -8,12 +8,14 @@ import numpy as np
 
 from halostudy.arrays import Floats, norms
 from halostudy.corrections.methods import MOST_BURNS
-from halostudy.corrections.nominal import Reference
+from halostudy.corrections.reference import Reference
 from halostudy.corrections.solver import Corrector
-from halostudy.dynamics.model import ForceModel, chain
+from halostudy.dynamics.model import chain
 from halostudy.errors import SolverError
 
 LINEAR_PIECES = 200
+EARLY_SHARE = 0.1
+"""Of the time to the last day: a burn within it is a correction, not an insertion."""
 
 
 class Draws(NamedTuple):
@@ -73,7 +75,8 @@ def fly(
     draws: Draws,
 ) -> Flown:
     """At each time plan the whole way afresh, and fly that plan's burns until the next."""
-    model, state, now, sizes = corrector.model, launch_state, 0.0, []
+    model, state, sizes = corrector.model, launch_state, []
+    now = corrector.reference.launch_time
 
     def coast(state: Floats, start: float, end: float) -> Floats:
         path = model.coast(state, start, end)
@@ -99,8 +102,7 @@ def fly(
 
 
 def linear_costs(
-    model: ForceModel,
-    nominal: Reference,
+    reference: Reference,
     navigation: Navigation,
     launch_errors: Floats,
     plan_times: list[float],
@@ -109,33 +111,48 @@ def linear_costs(
 ) -> Floats:
     """The usual estimate, for n samples at once: linear dynamics and fixed-time targeting.
 
-    Each plan aims at the nominal's insertion point, or once that is past at the last day, where
-    a second impulse matches the velocity.
+    Each plan aims at the reference's insertion point, or once that is past at the last day, where
+    a second impulse matches the velocity. The reference's own burns are flown only as these.
     """
 
-    def matrix(start: float, stop: float) -> Floats:
-        steps = nominal.path.times
+    def linearised(start: float, stop: float) -> tuple[Floats, Floats]:
+        """The transition matrix, and the error that grows if the reference's jumps are left out."""
+        steps = reference.steps
         times = np.union1d(
             steps[(steps > start) & (steps < stop)], np.linspace(start, stop, LINEAR_PIECES)
         )
-        # A hair late, so that a piece that starts at the insertion starts on the halo.
-        states = nominal.at(np.nextafter(times[:-1], np.inf))
-        return chain(model.flow(states, times[:-1], times[1:])[1])[-1]
+        # A hair late, so that a piece that starts at a burn starts after it.
+        states = reference.at(np.nextafter(times, np.inf))
+        if len(times) == 1:
+            return np.eye(6), np.zeros(6)
+        ends, matrices = reference.model.flow(states[:-1], times[:-1], times[1:])
+        onward = chain(matrices[::-1].mT)[::-1].mT
+        return onward[0], np.matvec(onward[1:], ends - states[1:]).sum(axis=0)
 
-    errors, now, costs = launch_errors, 0.0, np.zeros(len(launch_errors))
+    insertion = _insertion_time(reference, end)
+    errors, now, costs = launch_errors, reference.launch_time, np.zeros(len(launch_errors))
     for plan, (time, until) in enumerate(pairwise([*plan_times, np.inf])):
         if until <= time:
             continue
-        arrival = nominal.insertion_time if time < nominal.insertion_time < end else end
-        errors, now, onward = errors @ matrix(now, time).T, time, matrix(time, arrival)
+        arrival = insertion if time < insertion else end
+        (past, grown), (onward, to_grow) = linearised(now, time), linearised(time, arrival)
+        errors, now = errors @ past.T + grown, time
         known = errors + navigation.estimate_error(draws.estimate[:, plan])
-        first = -known @ np.linalg.solve(onward[:3, 3:], onward[:3]).T
+        miss = known @ onward.T + to_grow
+        first = -np.linalg.solve(onward[:3, 3:], miss[:, :3].T).T
         executed = navigation.executed(first, draws.execution[:, plan, 0])
         errors, costs = errors + np.pad(executed, ((0, 0), (3, 0))), costs + norms(executed)
         if arrival <= until:
-            planned = nominal.gap[3:] if arrival < end else np.zeros(3)
-            second = planned - (known + np.pad(first, ((0, 0), (3, 0)))) @ onward[3:].T
+            second = -miss[:, 3:] - first @ onward[3:, 3:].T
             executed = navigation.executed(second, draws.execution[:, plan, 1])
-            errors = errors @ onward.T + np.pad(executed - planned, ((0, 0), (3, 0)))
+            errors = errors @ onward.T + to_grow + np.pad(executed, ((0, 0), (3, 0)))
             costs, now = costs + norms(executed), arrival
     return costs
+
+
+def _insertion_time(reference: Reference, end: float) -> float:
+    """Of the largest burn on the way, early corrections aside; with none, the last day."""
+    burns = reference.burns.between(
+        np.interp(EARLY_SHARE, [0, 1], [reference.launch_time, end]), end
+    )
+    return float(burns.times[np.argmax(burns.sizes)]) if len(burns.times) else end

@@ -12,7 +12,8 @@ import numpy as np
 
 from halostudy.arrays import Floats, Mask, failing_on_breakdown, norms
 from halostudy.corrections.cone import Cone
-from halostudy.corrections.flight import Burns, Flight, Move
+from halostudy.corrections.flight import Flight, Move
+from halostudy.corrections.reference import Burns
 from halostudy.errors import SolverError
 
 MAX_ITERATIONS = 80

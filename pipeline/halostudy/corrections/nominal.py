@@ -1,51 +1,36 @@
 """The planned transfer, and the clock that it sets for the halo."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Protocol
+from functools import cache, cached_property
+from typing import ClassVar
 
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 
-from halostudy.arrays import Floats
+from halostudy.arrays import Floats, norms
+from halostudy.corrections.reference import Burns
 from halostudy.dynamics.model import ForceModel
 from halostudy.dynamics.path import Path
 from halostudy.errors import SolverError
+from halostudy.orbits.manifold import StableFibre
 from halostudy.orbits.periodic import PeriodicOrbit
+from halostudy.orbits.region import Region
 
 SEARCH_PERIODS = 2.0
 """How long after launch the closest approach is looked for."""
 SAMPLES = 2000
 APPROACHES_REFINED = 6
-
-
-class Reference(Protocol):
-    """What the correction solver needs of a planned flight, in any force model."""
-
-    @property
-    def model(self) -> ForceModel: ...
-    @property
-    def launch_state(self) -> Floats: ...
-    @property
-    def insertion_time(self) -> float: ...
-    @property
-    def path(self) -> Path:
-        """From launch at time 0, to the insertion at least."""
-
-    @property
-    def gap(self) -> Floats:
-        """The change of state at insertion."""
-
-    def at(self, times: Floats) -> Floats: ...
-    def halo_at(self, times: Floats | float) -> Floats:
-        """Where the spacecraft should be once it has arrived."""
+WINDING_SAMPLES = 400
 
 
 @dataclass(frozen=True)
 class Nominal:
-    """A coast from launch at time 0, one impulse, and the halo from then on."""
+    """A `Reference`: a coast from launch at time 0, one impulse, and the halo from then on."""
 
+    launch_time: ClassVar[float] = 0.0
+    end_time: ClassVar[float] = np.inf
     orbit: PeriodicOrbit
     launch_state: Floats
     insertion_time: float
@@ -75,6 +60,61 @@ class Nominal:
     def gap(self) -> Floats:
         """The halo's state less the nominal's at insertion: the miss, then the impulse."""
         return self.halo_at(self.insertion_time) - self.path.end_state
+
+    @property
+    def burns(self) -> Burns:
+        count = int(self.gap[3:].any())
+        return Burns(np.full(count, self.insertion_time), np.tile(self.gap[3:], (count, 1)))
+
+    @property
+    def steps(self) -> Floats:
+        return self.path.times
+
+    @property
+    def goal(self) -> Callable[[Floats | float], Floats]:
+        return self.halo_at
+
+    def fibre(self, time: float, region: Region) -> "HaloFibre":
+        return HaloFibre(self, time)
+
+
+@dataclass(frozen=True)
+class HaloFibre:
+    """A `Fibre` of the states that wind onto the halo in step with its clock."""
+
+    nominal: Nominal
+    time: float
+
+    @cached_property
+    def _fibre(self) -> StableFibre:
+        return StableFibre(self.nominal.orbit, self.nominal.launch_phase + self.time)
+
+    def at(self, slide: float) -> Floats:
+        return self._fibre.at(slide)
+
+    @cached_property
+    def _halo_track(self) -> Callable[[float], tuple[Floats, Floats]]:
+        """Times by which even an offset the size of the orbit has died away, and the halo then."""
+
+        @cache
+        def track(least: float) -> tuple[Floats, Floats]:
+            winding = self._fibre.time_to_contract(max(self.nominal.orbit.ay / least, 2.0))
+            times = np.linspace(0.0, self.time + winding, WINDING_SAMPLES)
+            return times, self.nominal.halo_at(times)[:, :3]
+
+        return track
+
+    def distances(
+        self, state: Floats, time: float, slide: float, least: float
+    ) -> tuple[Floats, Floats]:
+        first = norms(state[:3] - self.nominal.halo_at(time)[:3])
+        if first <= least:
+            return np.array([time]), np.array([first])
+        times, positions = self._halo_track(least)
+        path = self.nominal.model.coast(state, time, times[-1])
+        later = (times > time) & (times <= path.end_time)
+        distances = norms(path.at(times[later])[:, :3] - positions[later])
+        return np.append(time, times[later]), np.append(first, distances)
 
 
 def nominal_from_launch(

@@ -8,12 +8,12 @@ import numpy as np
 
 from halostudy.arrays import Floats, failing_on_breakdown, norms
 from halostudy.corrections.cone import Cone
-from halostudy.corrections.flight import Burns, Flight, Rendezvous
+from halostudy.corrections.flight import Flight, Rendezvous
 from halostudy.corrections.methods import MethodName, cheapest, primer_peak
 from halostudy.corrections.newton import Optimum
-from halostudy.corrections.nominal import Reference
+from halostudy.corrections.reference import Burns, Reference
 from halostudy.corrections.targets import Target
-from halostudy.dynamics.model import ForceModel, transitions
+from halostudy.dynamics.model import ForceModel, radians_passed, transitions
 from halostudy.dynamics.path import Path
 from halostudy.errors import SolverError
 
@@ -67,9 +67,11 @@ class Correction:
 class _Launch:
     """The coast that follows an error in launch speed."""
 
-    def __init__(self, model: ForceModel, state: Floats, error: float, end: float) -> None:
+    def __init__(self, reference: Reference, error: float, end: float) -> None:
+        model, state = reference.model, reference.launch_state
         along = np.append(np.zeros(3), state[3:] / norms(state[3:]))
-        self.model, self.path = model, model.coast(state + error * along, 0.0, end)
+        self.model = model
+        self.path = model.coast(state + error * along, reference.launch_time, end)
         self._effects = transitions(model, self.path) @ along
 
     def effect(self, time: float) -> Floats:
@@ -83,13 +85,12 @@ class _Launch:
 
 @dataclass(frozen=True, kw_only=True)
 class Corrector:
-    """Finds corrections for one nominal and one target. Each is a local optimum.
+    """Finds corrections for one reference and one target. Each is a local optimum.
 
     `correct` raises `SolverError` when it finds none.
     """
 
-    model: ForceModel
-    nominal: Reference
+    reference: Reference
     target: Target
     method: MethodName
     least_size: float
@@ -98,9 +99,17 @@ class Corrector:
     """The miss allowed to a flight with fewer than two burns."""
     cone: Cone | None = None
 
+    @property
+    def model(self) -> ForceModel:
+        return self.reference.model
+
     def correct(self, launch_error: float, earliest: float, most: int) -> Correction:
         """The error adds to the launch speed; no burn comes before `earliest`."""
-        launch = self._launch(launch_error, max(earliest, self.target.time * LAUNCH_SHARE))
+        start = self.reference.launch_time
+        if earliest < start:
+            raise SolverError("no_time", "the first correction comes before the first state")
+        shared = start + (self.target.time - start) * LAUNCH_SHARE
+        launch = self._launch(launch_error, max(earliest, shared))
         coast = launch.path.until(earliest)
         if coast.hit:
             raise SolverError("impact", f"it hits the {coast.hit} before the first correction")
@@ -109,7 +118,7 @@ class Corrector:
 
     @failing_on_breakdown()
     def optimise(self, state: Floats, time: float, most: int) -> Optimum:
-        """From any state near the nominal's at that time."""
+        """From any state near the reference's at that time."""
         if not time < self.target.time:
             raise SolverError("no_time", "the first correction must come before the last day")
         start = self._nominal_flight(time).started_from(state)
@@ -117,18 +126,14 @@ class Corrector:
 
     @cached_property
     def _launch(self) -> Callable[[float, float], "_Launch"]:
-        return lru_cache(maxsize=8)(partial(_Launch, self.model, self.nominal.launch_state))
+        return lru_cache(maxsize=8)(partial(_Launch, self.reference))
 
     @cached_property
     def _clock(self) -> tuple[Floats, Floats]:
-        """Times along the nominal, and the radians of local pace that have passed by each."""
-        steps = self.nominal.path.times
-        times = np.union1d(steps[steps < self.target.time], np.linspace(0, self.target.time, 400))
-        pace = self.model.field(self.nominal.at(times), times).pace
-        radians = np.cumulative_sum(
-            np.diff(times) * (pace[1:] + pace[:-1]) / 2, include_initial=True
-        )
-        return times, radians
+        """Times along the reference, and the radians of local pace that have passed by each."""
+        steps, end = self.reference.steps, self.target.time
+        times = np.union1d(steps[steps < end], np.linspace(steps[0], end, 400))
+        return times, radians_passed(self.model, self.reference.at(times), times)
 
     @cached_property
     def _nominal_flight(self) -> Callable[[float], Flight]:
@@ -136,16 +141,12 @@ class Corrector:
         return lru_cache(maxsize=512)(self._fly_nominal)
 
     def _fly_nominal(self, earliest: float) -> Flight:
-        nominal, (times, radians) = self.nominal, self._clock
+        times, radians = self._clock
         first = np.interp(earliest, times, radians)
         count = int(np.clip(np.ceil((radians[-1] - first) / MESH_STEP_RAD), 4, MAX_INTERVALS))
         mesh = np.interp(np.linspace(first, radians[-1], count + 1), radians, times)
         mesh[[0, -1]] = earliest, self.target.time
-        inserts = int(mesh[0] <= nominal.insertion_time <= mesh[-1] and nominal.gap[3:].any())
-        burns = Burns(
-            np.full(inserts, nominal.insertion_time), np.tile(nominal.gap[3:], (inserts, 1))
-        )
-        nodes = nominal.at(mesh[:-1])
+        nodes, burns = self.reference.at(mesh[:-1]), self.reference.burns.between(*mesh[[0, -1]])
         return Flight(
             Rendezvous(self.model, nodes[0], self.target, mesh, self.cone), nodes, burns, 0.0
         )
@@ -155,12 +156,13 @@ class Corrector:
         times, vectors = optimum.burns
         delay_costs = -np.vecdot(multiplier @ flight.gain_rates[flight.burn_rows], vectors)
         state = (lambda: optimum.arrival) if len(times) else (lambda: coast.states[0])
+        since, slide = np.append(coast.times[0], times)[-1], flight.slide + optimum.move.slide
         # With fewer than two burns any of many multipliers fits, so none is a derivative.
         unique = multiplier if len(times) > 1 else np.full(6, np.nan)
         return Correction(
             burns=optimum.burns,
             cost=optimum.cost,
-            insertion_time=self.target.insertion_time(state, times[-1] if len(times) else 0.0),
+            insertion_time=self.target.insertion_time(state, since, slide),
             miss=optimum.miss,
             primer_max=primer_peak(optimum),
             optimal=optimum.timed,

@@ -2,16 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar, Protocol
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
-from halostudy.corrections.nominal import Nominal
-from halostudy.orbits.manifold import StableFibre
-
-WINDING_SAMPLES = 400
+from halostudy.arrays import Floats
+from halostudy.corrections.reference import Fibre
 
 
 class Target(Protocol):
@@ -26,13 +22,13 @@ class Target(Protocol):
     def at(self, slide: float) -> Floats:
         """The state and its first two derivatives by the slide, (3, 6)."""
 
-    def insertion_time(self, state: Callable[[], Floats], time: float) -> float:
+    def insertion_time(self, state: Callable[[], Floats], time: float, slide: float) -> float:
         """When a spacecraft counts as arrived, given its state after its last impulse."""
 
 
 @dataclass(frozen=True)
 class StateTarget:
-    """One state. That of the halo at the last day poses halo orbit insertion, HOI."""
+    """One state. That of the reference on the last day poses halo orbit insertion, HOI."""
 
     slides: ClassVar[bool] = False
     state: Floats
@@ -41,46 +37,29 @@ class StateTarget:
     def at(self, slide: float) -> Floats:
         return np.vstack([self.state, np.zeros((2, 6))])
 
-    def insertion_time(self, state: Callable[[], Floats], time: float) -> float:
+    def insertion_time(self, state: Callable[[], Floats], time: float, slide: float) -> float:
         return time
 
 
 @dataclass(frozen=True)
 class ManifoldTarget:
-    """Any state that winds onto the halo in step with its clock: manifold insertion, MOI."""
+    """Any state that winds onto the reference in step with it: manifold insertion, MOI."""
 
     slides: ClassVar[bool] = True
-    nominal: Nominal
+    fibre: Fibre
     time: float
     offset: float
-    """The spacecraft has arrived once it is this near the halo's point."""
-
-    @cached_property
-    def _fibre(self) -> StableFibre:
-        return StableFibre(self.nominal.orbit, self.nominal.launch_phase + self.time)
-
-    @cached_property
-    def _halo_track(self) -> tuple[Floats, Floats]:
-        """Times by which even an offset the size of the orbit has died away, and the halo then."""
-        shrink = max(self.nominal.orbit.ay / self.offset, 2.0)
-        times = np.linspace(0.0, self.time + self._fibre.time_to_contract(shrink), WINDING_SAMPLES)
-        return times, self.nominal.halo_at(times)[:, :3]
+    """The spacecraft has arrived once it is this near the reference."""
 
     def at(self, slide: float) -> Floats:
-        return self._fibre.at(slide)
+        return self.fibre.at(slide)
 
-    def insertion_time(self, state: Callable[[], Floats], time: float) -> float:
-        start = state()
-        first_gap = norms(start[:3] - self.nominal.halo_at(time)[:3])
-        if first_gap <= self.offset:
-            return time
-        times, positions = self._halo_track
-        path = self.nominal.orbit.model.coast(start, time, times[-1])
-        later = (times > time) & (times <= path.end_time)
-        gaps = np.append(first_gap, norms(path.at(times[later])[:, :3] - positions[later]))
-        if gaps.min() > self.offset:
+    def insertion_time(self, state: Callable[[], Floats], time: float, slide: float) -> float:
+        times, distances = self.fibre.distances(state(), time, slide, self.offset)
+        if distances.min() > self.offset:
             return np.nan
-        inside = int(np.argmax(gaps <= self.offset))
+        if not (inside := int(np.argmax(distances <= self.offset))):
+            return time
         pair = [inside, inside - 1]
-        bracket = np.append(time, times[later])[pair]
-        return float(np.interp(np.log(self.offset), np.log(gaps[pair]), bracket))
+        logs = np.log(distances[pair].clip(min=1e-300))
+        return float(np.interp(np.log(self.offset), logs, times[pair]))

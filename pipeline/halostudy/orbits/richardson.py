@@ -25,6 +25,13 @@ def _planar_mode(c2: float) -> tuple[float, float]:
     return lam, (lam**2 + 1 + 2 * c2) / (2 * lam)
 
 
+def linear_rates(system: System, point: Point) -> tuple[float, float]:
+    """Of the oscillation in the plane, and of the growth of a departure from the point."""
+    c2 = _legendre(system, point, 2)
+    frequency = float(_planar_mode(c2)[0])
+    return frequency, float(np.sqrt(frequency**2 + c2 - 2))
+
+
 def _crossing(system: System, point: Point, x: float, z: float, vy: float) -> Floats:
     gamma = system.libration_distance(point)
     return np.array([system.libration_x(point) + gamma * x, 0, gamma * z, 0, gamma * vy, 0])

@@ -7,10 +7,11 @@ from typing import Any, Protocol, TypeAlias
 from halostudy.arrays import norms
 from halostudy.corrections.cone import Cone
 from halostudy.corrections.methods import MOST_BURNS, MethodName
-from halostudy.corrections.nominal import Nominal, Reference
+from halostudy.corrections.reference import Reference
 from halostudy.corrections.solver import Correction, Corrector
 from halostudy.corrections.targets import ManifoldTarget, StateTarget, Target
-from halostudy.dynamics.system import System
+from halostudy.dynamics.system import Point, System
+from halostudy.orbits.region import Region
 
 Cell: TypeAlias = tuple[str, int, float, float]
 """Technique, most maneuvers, launch error in m/s and delay in days."""
@@ -29,6 +30,7 @@ class SolverSpec:
     """All that settles a correction but its target and its cell."""
 
     nominal: ReferenceSpec
+    point: Point
     method: MethodName
     min_maneuver_m_s: float
     offset_km: float
@@ -38,8 +40,7 @@ class SolverSpec:
     def corrector(self, target: Target) -> Corrector:
         nominal, system = self.nominal.build(), self.nominal.system
         return Corrector(
-            model=nominal.model,
-            nominal=nominal,
+            reference=nominal,
             target=target,
             method=self.method,
             least_size=self.min_maneuver_m_s / system.speed_m_s,
@@ -70,10 +71,10 @@ class CellJob:
         nominal, system = self.solver.nominal.build(), self.solver.nominal.system
         latest = self.latest_days / system.time_days
         if technique == "HOI":
-            return self.solver.corrector(StateTarget(nominal.halo_at(latest), latest))
-        assert isinstance(nominal, Nominal)
+            return self.solver.corrector(StateTarget(nominal.goal(latest), latest))
+        fibre = nominal.fibre(latest, Region(nominal.model, self.solver.point))
         offset = self.solver.offset_km / system.length_km
-        return self.solver.corrector(ManifoldTarget(nominal, latest, offset))
+        return self.solver.corrector(ManifoldTarget(fibre, latest, offset))
 
     def correct(self, cell: Cell) -> Correction:
         technique, most, error_m_s, delay_days = cell

@@ -115,11 +115,9 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     plans = 1 + len(job.cleanup_days)
     each = [Draws.of(section.seed, sample, plans) for sample in range(section.samples)]
     draws = Draws(*map(np.array, zip(*each, strict=True)))
-    end, model = cells.latest_days / system.time_days, planned.model
+    end = cells.latest_days / system.time_days
     linear = [
-        linear_costs(
-            model, planned, job.navigation, errors[bias], job.plan_times(delay), end, draws
-        )
+        linear_costs(planned, job.navigation, errors[bias], job.plan_times(delay), end, draws)
         for bias in biases
         for delay in section.tcm1_min_days
     ]

@@ -42,7 +42,7 @@ class MonthJob:
         found = (
             in_another_month(brief, patches, case[0] / system.time_days)
             if case[0]
-            else self.mission.build().trajectory
+            else self.mission.trajectory
         )
         burns = norms(found.impulses[brief.points(patches)]) * system.speed_m_s
         return {"times": found.times, "states": found.states_out, "burns": burns}

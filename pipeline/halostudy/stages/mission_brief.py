@@ -7,6 +7,8 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from halostudy.corrections.arcs import Arcs
+from halostudy.corrections.reference import Burns
 from halostudy.dates import parse_date
 from halostudy.dynamics.earth import to_earth_fixed
 from halostudy.dynamics.ephemeris import check_span, tdb_days
@@ -16,7 +18,6 @@ from halostudy.dynamics.system import System
 from halostudy.errors import StudyError
 from halostudy.mission.constraints import Entry, Launch
 from halostudy.mission.design import Brief, Burn
-from halostudy.mission.nominal import MissionNominal
 from halostudy.mission.patches import Patches, Trajectory
 from halostudy.study.document import dotted
 from halostudy.study.schema import Study
@@ -97,7 +98,11 @@ class MissionSpec:
         return Patches(np.array(self.times), np.reshape(self.states, (-1, 6)))
 
     @lru_cache(maxsize=4)  # noqa: B019 - the cache is small, and keyed by value on purpose.
-    def build(self) -> MissionNominal:
-        return MissionNominal(
-            Trajectory(self.brief.model, self.patches), self.brief.points(self.patches)[0]
-        )
+    def build(self) -> Arcs:
+        trajectory, points = self.trajectory, self.brief.points(self.patches)
+        burns = Burns(trajectory.times[points], trajectory.impulses[points])
+        return Arcs(self.brief.model, trajectory.times, self.patches.states[:-1], burns)
+
+    @property
+    def trajectory(self) -> Trajectory:
+        return Trajectory(self.brief.model, self.patches)

@@ -56,6 +56,7 @@ def solver_spec(
         cone = Cone((x, y, z), math.radians(section.cone.half_angle_deg))
     return SolverSpec(
         nominal=nominal,
+        point=halo.attrs["point"],
         method=section.method,
         min_maneuver_m_s=section.min_maneuver_m_s,
         offset_km=offset_km(study, halo),

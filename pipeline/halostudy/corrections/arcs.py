@@ -1,0 +1,148 @@
+"""A reference made of coasts: a designed mission, a trajectory file or a single state."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from halostudy.arrays import Floats, norms
+from halostudy.corrections.reference import Burns
+from halostudy.dynamics.model import ForceModel, chain, inverses, radians_passed
+from halostudy.dynamics.path import Path
+from halostudy.errors import SolverError
+from halostudy.orbits.manifold import CONTRACTION
+from halostudy.orbits.panels import Panels
+from halostudy.orbits.region import Region
+
+LEAST_CONTRACTION = 100.0
+"""A reference that ends sooner does not tell its stable direction from the others."""
+LEG_RAD = 0.3
+LEGS_AT_MOST = 400
+
+
+@dataclass(frozen=True)
+class Arcs:
+    """A `Reference`. Each arc is flown from its own state, so any may end in a jump."""
+
+    model: ForceModel
+    times: Floats
+    """The start of each arc, then the end of the last."""
+    states: Floats
+    """At the start of each arc."""
+    burns: Burns
+    """The jumps that are planned impulses. The rest are seams, or forces that the model lacks."""
+
+    @property
+    def launch_state(self) -> Floats:
+        return self.states[0]
+
+    @property
+    def launch_time(self) -> float:
+        return float(self.times[0])
+
+    @property
+    def end_time(self) -> float:
+        return float(self.times[-1])
+
+    @cached_property
+    def coasts(self) -> list[Path]:
+        spans = zip(self.states, pairwise(self.times), strict=True)
+        return [self.model.coast(state, *span, solid=False) for state, span in spans]
+
+    @cached_property
+    def path(self) -> Path:
+        return Path.joined(self.coasts)
+
+    @cached_property
+    def jumps(self) -> Floats:
+        """The change of state at the start of each arc; none at the first."""
+        arrivals = [self.states[0], *(coast.end_state for coast in self.coasts[:-1])]
+        return self.states - arrivals
+
+    @property
+    def steps(self) -> Floats:
+        return self.path.times
+
+    @property
+    def goal(self) -> Callable[[Floats | float], Floats]:
+        return self.path.at
+
+    def at(self, times: Floats) -> Floats:
+        return self.path.at(times)
+
+    def fibre(self, time: float, region: Region) -> "ArcsFibre":
+        return ArcsFibre.of(self, time, region)
+
+
+@dataclass(frozen=True)
+class ArcsFibre:
+    """A `Fibre` of the states that wind onto the arcs if they share all of their later jumps."""
+
+    arcs: Arcs
+    times: Floats
+    """From the fibre's own time to that of its seeds."""
+    modes: Floats
+    """The stable direction at each, of unit size in position at the first."""
+    size: float
+
+    @classmethod
+    def of(cls, arcs: Arcs, time: float, region: Region) -> "ArcsFibre":
+        model, times = arcs.model, _leg_times(arcs, time)
+        times = times[: region.stay(region.places(arcs.at(times), times)).stop]
+        if len(times) < 2 or not region.holds(region.places(arcs.at(times[-1:]), times[-1:])):
+            raise SolverError(
+                "no_manifold", f"the reference is not about {region.point} after the last day"
+            )
+        forward = model.flow(arcs.at(times[:-1]), times[:-1], times[1:])[1]
+        # Dividing velocities by the rate of growth makes them lengths.
+        lengths = np.repeat([1.0, region.e_folding], 3)
+        backward = chain(inverses(model, forward).mT).mT
+        _, growths, directions = np.linalg.svd(lengths[:, None] * backward / lengths)
+        late = int(np.argmax(np.minimum(growths[:, 0], CONTRACTION)))
+        if growths[late, 0] < LEAST_CONTRACTION:
+            days = (times[-1] - time) * model.system.time_days
+            raise SolverError(
+                "no_manifold",
+                f"the reference stays about {region.point} for only {days:.0f} days after the last "
+                "day, too few to have a stable manifold",
+            )
+        seed = directions[late, 0] / lengths
+        modes = (chain(inverses(model, forward[:late])[::-1]) @ seed)[::-1]
+        return cls(arcs, times[: late + 1], modes / norms(modes[0, :3]), region.size / 2)
+
+    def at(self, slide: float) -> Floats:
+        return self._panels.at(slide)
+
+    def distances(
+        self, state: Floats, time: float, slide: float, least: float
+    ) -> tuple[Floats, Floats]:
+        """Beyond the fibre's own time they are linear, which is exact where they are small."""
+        early = np.linspace(time, self.times[0], 50, endpoint=False)
+        coast = self.arcs.model.coast(state, time, self.times[0], solid=False)
+        apart = np.vstack([coast.at(early) - self.arcs.at(early), slide * self.modes])
+        return np.append(early, self.times), norms(apart[:, :3])
+
+    @cached_property
+    def _panels(self) -> Panels:
+        model, times = self.arcs.model, self.times
+        starts = self.arcs.at(times[:-1])
+        ends, _ = model.flow(starts, times[:-1], times[1:])
+
+        def trace(slides: Floats) -> Floats:
+            offsets, each = np.outer(slides, self.modes[-1]), np.ones(len(slides))
+            for leg in reversed(range(len(starts))):
+                span = each * times[leg + 1], each * times[leg]
+                offsets = model.flow(ends[leg] + offsets, *span)[0] - starts[leg]
+            return starts[0] + offsets
+
+        return Panels(trace, self.size)
+
+
+def _leg_times(arcs: Arcs, first: float) -> Floats:
+    """Short legs from that time on, none of which spans a jump."""
+    steps = np.append(first, arcs.steps[arcs.steps > first])
+    radians = radians_passed(arcs.model, arcs.at(steps), steps)
+    even = np.interp(np.arange(LEGS_AT_MOST) * LEG_RAD, radians, steps)
+    return np.union1d(even, arcs.times[(arcs.times > first) & (arcs.times < even[-1])])

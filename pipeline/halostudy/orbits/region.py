@@ -1,0 +1,63 @@
+"""The neighbourhood of a libration point, in any force model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from halostudy.arrays import Floats, Mask, norms
+from halostudy.dynamics.model import ForceModel
+from halostudy.dynamics.system import Point, outward
+from halostudy.orbits.richardson import linear_rates
+
+# In the point's distance from the secondary. By plain distance from the secondary, a path that
+# falls back can pass for one that stays, so the region is a slab across the primaries' line.
+INNER, OUTER, WIDEST = 1 / 3, 1.47, 1.2
+
+
+@dataclass(frozen=True)
+class Region:
+    model: ForceModel
+    point: Point
+
+    @cached_property
+    def size(self) -> float:
+        """The point's distance from the secondary."""
+        return self.model.system.libration_distance(self.point)
+
+    @cached_property
+    def period(self) -> float:
+        """Of the smallest orbits in the primaries' plane."""
+        return 2 * np.pi / linear_rates(self.model.system, self.point)[0]
+
+    @cached_property
+    def e_folding(self) -> float:
+        """The time in which a departure from the point grows e times."""
+        return 1.0 / linear_rates(self.model.system, self.point)[1]
+
+    def places(self, states: Floats, times: Floats) -> Floats:
+        """Rotating positions from the secondary, scaled so that the point is at (1, 0, 0)."""
+        positions = self.model.to_rotating(states, times)[:, :3]
+        offsets = positions - self.model.system.centre("secondary")
+        return offsets * outward(self.point) / self.size
+
+    def holds(self, places: Floats) -> Mask:
+        return (places[:, 0] > INNER) & (places[:, 0] < OUTER) & (norms(places[:, 1:]) < WIDEST)
+
+    def stay(self, places: Floats, first: int = 0) -> slice:
+        """The first run of places within the region, from that index on. It may be empty."""
+        inside = np.append(self.holds(places[first:]), [False, True])
+        entry = min(int(np.argmax(inside)), len(inside) - 2)
+        return slice(first + entry, first + entry + int(np.argmin(inside[entry:])))
+
+
+def point_headed_for(model: ForceModel, states: Floats, times: Floats) -> Point:
+    """The one near which a path spends longer, or else the one that it passes closer."""
+
+    def nearness(point: Point) -> tuple[float, float]:
+        region = Region(model, point)
+        places = region.places(states, times)
+        days_near = float(np.diff(times) @ region.holds(places[1:]))
+        return days_near, -float(norms(places - [1.0, 0.0, 0.0]).min())
+
+    return "L1" if nearness("L1") > nearness("L2") else "L2"
