@@ -21,6 +21,15 @@ def norms(vectors: Floats) -> Floats:
     return lengths
 
 
+def frames_about(directions: Floats) -> Floats:
+    """For each unit vector, an orthogonal matrix that has it as first column (Householder's)."""
+    signs = np.copysign(1.0, directions[:, 0])
+    mirrors = directions.copy()
+    mirrors[:, 0] += signs
+    outer = mirrors[:, :, None] * mirrors[:, None, :] / np.abs(mirrors[:, 0])[:, None, None]
+    return (outer - np.eye(3)) * signs[:, None, None]
+
+
 def running_integral(values: Floats, times: Floats) -> Floats:
     """From the first time to each, by the trapezoidal rule."""
     areas = np.diff(times) * (values[1:] + values[:-1]) / 2

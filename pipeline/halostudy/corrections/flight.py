@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from halostudy.arrays import Floats, Integers, hermite, norms
-from halostudy.corrections.cone import Cone
+from halostudy.corrections.cone import Cone, Cones, carried
 from halostudy.corrections.reference import Burns
 from halostudy.corrections.targets import Target
 from halostudy.dynamics.model import Field, ForceModel, chain, inverses
@@ -48,6 +48,8 @@ class Move(NamedTuple):
     """The change in the target's slide."""
     repair: float = 1.0
     """The share of each break that it closes."""
+    axes: Floats | None = None
+    """Those predicted for a moving cone. Each burn is to keep its angle to the true one."""
 
 
 class Flight:
@@ -56,9 +58,17 @@ class Flight:
     Its rows are the mesh's times and the burns, in order; a piece joins one row to the next.
     """
 
-    def __init__(self, rendezvous: Rendezvous, nodes: Floats, burns: Burns, slide: float) -> None:
+    def __init__(
+        self,
+        rendezvous: Rendezvous,
+        nodes: Floats,
+        burns: Burns,
+        slide: float,
+        axes: Floats | None = None,
+    ) -> None:
         """`nodes` are the states at all the mesh's times but the last, which is the target's."""
-        self.rendezvous, self.burns, self.slide = rendezvous, burns, slide
+        self.rendezvous, self.slide = rendezvous, slide
+        self.burns = Burns(burns.times, burns.vectors.copy())
         self.sizes = burns.sizes
         self.cost = float(self.sizes.sum())
         self.goal = rendezvous.target.at(slide)
@@ -74,8 +84,8 @@ class Flight:
         self.states = np.empty((rows, 6))
         """Just after each row."""
         self.states[self.node_rows[:-1]], self.states[-1] = nodes, self.goal[0]
-        arrivals, matrices = self._fly(self.burn_rows - self.node_rows[intervals])
-        self.breaks = arrivals[self.node_rows] - self.states[self.node_rows]
+        self.arrivals, matrices = self._fly(self.burn_rows - self.node_rows[intervals], axes)
+        self.breaks = self.arrivals[self.node_rows] - self.states[self.node_rows]
 
         self.middle = middle = rows // 2
         earlier = chain(matrices[middle - 1 :: -1].mT)[:0:-1].mT
@@ -91,7 +101,7 @@ class Flight:
         self.drift = jumps.cumsum(axis=0)
         """The breaks up to each row, added up at mid-flight."""
 
-    def _fly(self, depths: Integers) -> tuple[Floats, Floats]:
+    def _fly(self, depths: Integers, axes: Floats | None) -> tuple[Floats, Floats]:
         """The state just before each row, and each piece's transition matrix.
 
         A burn's depth is its rank in its interval: it waits for the pieces before it.
@@ -107,8 +117,20 @@ class Flight:
             ready = depths == depth
             rows = self.burn_rows[ready]
             self.states[rows] = arrivals[rows]
+            if axes is not None and len(rows):
+                true = self.cones(arrivals[rows], self.times[rows]).axes
+                self.burns.vectors[ready] = carried(self.burns.vectors[ready], axes[ready], true)
             self.states[rows, 3:] += self.burns.vectors[ready]
         return arrivals, matrices
+
+    def cones(self, states: Floats, times: Floats) -> Cones:
+        assert self.rendezvous.cone
+        return self.rendezvous.cone.at(self.rendezvous.model, states, times)
+
+    @cached_property
+    def burn_cones(self) -> Cones | None:
+        rows = self.burn_rows
+        return self.cones(self.arrivals[rows], self.times[rows]) if self.rendezvous.cone else None
 
     @cached_property
     def field(self) -> Field:
@@ -143,14 +165,32 @@ class Flight:
     def primer(self, multiplier: Floats) -> tuple[Floats, Floats]:
         """Times that sample the flight finely, and the primer vector G' multiplier at them.
 
-        Under a cone, it is the primer's projection onto that which decides where to burn.
+        There may be a multiplier for each row. Under a cone, it is the primer's projection onto
+        that which decides where to burn.
         """
-        values, rates = multiplier @ self.gains, multiplier @ self.gain_rates
-        lengths = np.diff(self.times)[:, None]
-        ends = np.stack([values[:-1], lengths * rates[:-1], values[1:], lengths * rates[1:]], 1)
-        times = self.times[:-1, None] + lengths * _SHARES
-        vectors, cone = (hermite(PRIMER_SAMPLES)[0] @ ends).reshape(-1, 3), self.rendezvous.cone
-        return times.ravel().clip(max=self.times[-1]), cone.project(vectors) if cone else vectors
+        own = multiplier if multiplier.ndim == 1 else multiplier[:-1]
+        lengths, weights = np.diff(self.times)[:, None], hermite(PRIMER_SAMPLES)
+        ends = [
+            scale * np.vecmat(own, matrices[part])
+            for part in (slice(-1), slice(1, None))
+            for scale, matrices in [(1.0, self.gains), (lengths, self.gain_rates)]
+        ]
+        times = (self.times[:-1, None] + lengths * _SHARES).ravel().clip(max=self.times[-1])
+        vectors = (weights[0] @ np.stack(ends, 1)).reshape(-1, 3)
+        if self.rendezvous.cone:
+            vectors = self.cones(self._sampled_states(), times).project(vectors)
+        return times, vectors
+
+    def _sampled_states(self) -> Floats:
+        """Where the primer is sampled, by the cubic through each piece's ends."""
+        first, last = self.states[:-1], self.arrivals[1:]
+        lengths, (values, slopes) = np.diff(self.times)[:, None], hermite(PRIMER_SAMPLES)
+        mean = (first[:, 3:] + last[:, 3:]) / 2
+        is_long = lengths * self.pace[1:, None] > 1e-6  # Else the chord is all rounding.
+        np.divide((last - first)[:, :3], lengths, out=mean, where=is_long)
+        ends = np.stack([np.zeros_like(mean), first[:, 3:], mean, last[:, 3:]], 1)
+        positions = first[:, None, :3] + lengths[:, None] * (values @ ends)
+        return np.concatenate([positions, slopes @ ends], axis=-1).reshape(-1, 6)
 
     def shifts(self, move: Move) -> Floats:
         """The change that a move predicts in the state at each of the mesh's times."""
@@ -171,7 +211,7 @@ class Flight:
 
     def moved(self, move: Move, shifts: Floats | None = None) -> "Flight":
         nodes = self.states[self.node_rows] + (self.shifts(move) if shifts is None else shifts)
-        return Flight(self.rendezvous, nodes[:-1], move.burns, self.slide + move.slide)
+        return Flight(self.rendezvous, nodes[:-1], move.burns, self.slide + move.slide, move.axes)
 
     def started_from(self, start: Floats) -> "Flight":
         """Only the first break depends on the start, so nothing need be flown again."""

@@ -10,7 +10,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from halostudy.arrays import Floats, Integers, failing_on_breakdown, norms
+from halostudy.arrays import Floats, Integers, failing_on_breakdown, frames_about, norms
 from halostudy.corrections.flight import Flight, Move
 from halostudy.corrections.reference import Burns
 from halostudy.errors import SolverError
@@ -43,7 +43,8 @@ class Space:
         basis = np.linalg.svd(np.array(free))[2][len(free) :] if free else np.eye(6)
         stacked = flight.gains.mT.reshape(-1, 6) @ basis.T
         self.basis = np.linalg.solve(np.linalg.qr(stacked).R.T, basis)
-        self.gains, self.cone = self.basis @ flight.gains, flight.rendezvous.cone
+        self.gains = self.basis @ flight.gains
+        self.cones = flight.cones(flight.states, flight.times) if flight.rendezvous.cone else None
 
     @cached_property
     def program(self) -> tuple[Any, Any, Floats, list[Any]]:
@@ -59,14 +60,13 @@ class Space:
             shape=(4 * rows, unknowns),
         )
         limits, cones = np.tile([1.0, 0.0, 0.0, 0.0], rows), [clarabel.SecondOrderConeT(4)] * rows
-        if self.cone:
-            axis, angle = np.array(self.cone.axis), self.cone.half_angle_rad
-            dual = np.vstack([axis, np.tan(np.pi / 2 - angle) * np.linalg.svd(axis[None])[2][1:]])
-            each = sparse.eye_array(rows)
-            blocks = [
-                [matrix, sparse.kron(each, np.vstack([np.zeros(3), dual.T]))],
-                [None, -sparse.eye_array(3 * rows)],
-            ]
+        if self.cones:
+            slope = np.tan(np.pi / 2 - self.cones.half_angle_rad)
+            duals = np.pad(
+                frames_about(self.cones.axes) * [1.0, slope, slope], ((0, 0), (1, 0), (0, 0))
+            )
+            diagonal = sparse.bsr_array((duals, np.arange(rows), np.arange(rows + 1)))
+            blocks = [[matrix, diagonal], [None, -sparse.eye_array(3 * rows)]]
             matrix, limits = sparse.block_array(blocks, format="csc"), np.pad(limits, (0, 3 * rows))
             cones = cones + [clarabel.SecondOrderConeT(3)] * rows
         return sparse.csc_array((matrix.shape[1],) * 2), matrix, limits, cones

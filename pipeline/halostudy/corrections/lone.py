@@ -27,11 +27,10 @@ def lone_burn(flight: Flight, tolerance: float) -> Optimum | None:
     single = _nearest(flight, burns, tolerance) if len(burns.times) == 1 else None
     if not single:
         return None
-    cone = flight.rendezvous.cone
-    if not cone:
+    if not (cones := single.burn_cones):
         return _as_flown(single, _flattest_multiplier(single))
     # A burn on the cone's surface may be found just outside it.
-    times, vectors = single.burns.times, cone.project(single.burns.vectors)
+    times, vectors = single.burns.times, cones.project(single.burns.vectors)
     if norms(vectors - single.burns.vectors)[0] > tolerance * single.pace[single.burn_rows[0]]:
         return None
     single = single.with_burns(Burns(times, vectors))

@@ -10,10 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from halostudy.arrays import Floats, Mask, failing_on_breakdown, norms
-from halostudy.corrections.cone import Cone
+from halostudy.arrays import Floats, Mask, failing_on_breakdown, frames_about, norms
+from halostudy.corrections.cone import Cones, carried
 from halostudy.corrections.flight import Flight, Move
 from halostudy.corrections.reference import Burns
+from halostudy.corrections.riding import Riding
 from halostudy.errors import SolverError
 
 MAX_ITERATIONS = 80
@@ -43,7 +44,7 @@ class Optimum:
     flight: Flight
     move: Move
     multiplier: Floats
-    """Of the rendezvous, at mid-flight."""
+    """Of the rendezvous, at mid-flight. Under a moving cone there is one for each row."""
     timed: bool = True
     """Whether the burns' times were optimised too."""
 
@@ -54,6 +55,20 @@ class Optimum:
     @cached_property
     def cost(self) -> float:
         return float(self.burns.sizes.sum())
+
+    @property
+    def multipliers(self) -> Floats:
+        """For each row."""
+        return np.broadcast_to(self.multiplier, self.flight.states.shape)
+
+    @property
+    def delay_costs(self) -> Floats:
+        """The derivative of the cost by each burn's time."""
+        flight, rows = self.flight, self.flight.burn_rows
+        rates = flight.gain_rates[rows]
+        if len(rows) and (riding := Riding.of(flight)):
+            rates = rates + flight.gains[rows] @ riding.spins[0]
+        return -np.vecdot(np.vecmat(self.multipliers[rows], rates), self.burns.vectors)
 
     @property
     def miss(self) -> Floats:
@@ -95,7 +110,7 @@ def refine(flight: Flight, *, vanish: float | None = None, timed: bool = True) -
         if flight.rendezvous.model.clearance(flight.states, flight.times).min() < 0.0:
             raise SolverError("impact", "the search leads through a body")
         model = QuadraticModel(flight, timed)
-        estimate = flight.cost - model.multiplier @ flight.drift[-1]
+        estimate = flight.cost - model.multiplier @ model.gap
         boldness = min(1.0, 1.5 * boldness) if estimate < last_estimate else 0.5 * boldness
         last_estimate = estimate + GAIN_TOLERANCE * flight.cost
         if boldness < LEAST_BOLDNESS:
@@ -107,7 +122,7 @@ def refine(flight: Flight, *, vanish: float | None = None, timed: bool = True) -
         settled = gain < GAIN_TOLERANCE * flight.cost and strain < SETTLED_STRAIN
         if settled and len(move.jumps) == len(flight.jumps) and model.is_minute(step):
             flight.check_clearance()
-            return Optimum(flight, move, model.multiplier, timed)
+            return Optimum(flight, move, model.row_multipliers, timed)
         if strain > LARGEST_STRAIN:
             move = model.shortened(step, strain)
             shifts = flight.shifts(move)
@@ -123,7 +138,8 @@ class QuadraticModel:
         rows, (times, vectors), count = flight.burn_rows, flight.burns, len(flight.burn_rows)
         self.sizes = flight.sizes
         self.pace = flight.pace[rows]
-        self.cone = cone = flight.rendezvous.cone
+        self.cone = cone = flight.burn_cones
+        self.riding = riding = Riding.of(flight)
         self.frames = _frames(vectors / self.sizes[:, None], cone)
         self.width = width = 4 * count + flight.rendezvous.target.slides
         self.along, self.delay = slice(0, 4 * count, 4), slice(3, 4 * count, 4)
@@ -137,8 +153,14 @@ class QuadraticModel:
         self.columns = np.empty((count, 6, 4))
         self.columns[:, :, :3] = flight.gains[rows] @ self.frames
         self.columns[:, :, 3] = np.matvec(flight.gain_rates[rows], vectors)
+        columns, self.gap = self.columns, flight.drift[-1]
+        if riding:
+            columns[:, :, 3] += np.matvec(flight.gains[rows] @ riding.spins[0], vectors)
+            onward = riding.onward[1:]
+            columns = onward @ columns
+            self.gap = self.gap + np.matvec(onward @ riding.feedback, flight.drift[rows]).sum(0)
         self.jacobian = np.empty((6, width))
-        self.jacobian[:, : 4 * count] = self.columns.swapaxes(0, 1).reshape(6, -1)
+        self.jacobian[:, : 4 * count] = columns.swapaxes(0, 1).reshape(6, -1)
         if width > 4 * count:
             self.jacobian[:, -1] = flight.slide_jump
             self.scales[-1] /= flight.pace[-1]
@@ -160,11 +182,18 @@ class QuadraticModel:
         self.free[self.delay] = (self.earliest < 0.0) & (self.latest > 0.0)
         self.multiplier = np.linalg.lstsq(self.jacobian.T[self.free], self.gradient[self.free])[0]
 
+    @property
+    def row_multipliers(self) -> Floats:
+        if not self.riding:
+            return self.multiplier
+        passed = np.searchsorted(self.flight.burn_rows, np.arange(len(self.flight.times)), "right")
+        return (self.multiplier @ self.riding.onward)[passed]
+
     def _second_order(self) -> tuple[Floats, Floats]:
         """The Lagrangian's Hessian, and the gradient corrected for the shift that closes breaks."""
         flight, rows, width = self.flight, self.flight.burn_rows, self.width
         field, count = flight.field, len(rows)
-        costates = self.multiplier @ flight.to_middle
+        costates = np.vecmat(self.row_multipliers, flight.to_middle)
         primers = costates[:, 3:]
 
         # The dynamics' own curvature along the primer, by the trapezoidal rule on each piece.
@@ -179,11 +208,15 @@ class QuadraticModel:
         hessian = -changes.reshape(-1, width).T @ pulled
         gradient = self.gradient - flight.drift[:-1].ravel() @ pulled
 
-        rates = self.multiplier @ flight.gain_rates[rows]
+        rates = -costates[rows, :3] - primers[rows] @ flight.rendezvous.model.coriolis
         accelerations = (
             np.vecmat(primers[rows], field.gradient[rows])
             - rates @ flight.rendezvous.model.coriolis
         )
+        if self.riding:
+            spin, bend = self.riding.spins
+            accelerations += 2 * np.vecmat(rates, spin) + np.vecmat(primers[rows], bend)
+            rates += np.vecmat(primers[rows], spin)
         own = np.zeros((width, width))
         for index, size in enumerate(self.sizes):
             block = own[4 * index : 4 * index + 4, 4 * index : 4 * index + 4]
@@ -251,7 +284,7 @@ class QuadraticModel:
             raise SolverError("not_converged", "too few impulses are free to meet the target")
         step = held / self.scales
         left, singular, right = np.linalg.svd(self.jacobian[:, free])
-        need = -self.flight.drift[-1] - self.jacobian @ step
+        need = -self.gap - self.jacobian @ step
         step[free] = (need @ left / singular) @ right[:6]
         null = np.zeros((len(right) - 6, self.width))
         null[:, free] = right[6:]
@@ -268,7 +301,7 @@ class QuadraticModel:
     def shortened(self, step: Floats, strain: float) -> Move:
         """Part of a step that strains too much. Closing the breaks comes before saving anything."""
         flight, repair = self.flight, np.zeros(self.width)
-        repair[self.free] = np.linalg.lstsq(self.jacobian[:, self.free], -flight.drift[-1])[0]
+        repair[self.free] = np.linalg.lstsq(self.jacobian[:, self.free], -self.gap)[0]
         repair *= self.scales
         room = LARGEST_STRAIN - flight.strain(flight.shifts(self.move(repair)))
         if room > 0.0:
@@ -290,7 +323,11 @@ class QuadraticModel:
         times = flight.burns.times + changes[:, 3]
         times[changes[:, 3] <= flight.times[0] - flight.burns.times] = flight.times[0]
         times[changes[:, 3] >= flight.times[-1] - flight.burns.times] = flight.times[-1]
-        jumps = flight.jumps + np.matvec(self.columns, changes)
+        added, axes = np.matvec(self.columns, changes), None
+        if self.riding:
+            drifts = share * flight.drift[flight.burn_rows]
+            added, axes = self.riding.follow(added, drifts, changes[:, 3])
+        jumps = flight.jumps + added
         # A burn that grows keeps the angle of its turn, and so stays along the primer.
         turning = np.hypot(changes[:, 1], changes[:, 2]) <= LARGEST_TURN_RAD * self.sizes
         changes[:, 1:3] *= 1.0 + (turning * changes[:, 0].clip(min=0.0) / self.sizes)[:, None]
@@ -300,6 +337,8 @@ class QuadraticModel:
                 self.cone.angles(vectors) > self.cone.half_angle_rad
             )
             vectors[bound] = (norms(vectors)[:, None] * self.cone.onto_surface(vectors))[bound]
+            if axes is not None:
+                vectors = carried(vectors, self.cone.axes, axes)
         kept = np.flatnonzero(changes[:, 0] != -self.sizes)
         kept = kept[np.argsort(times[kept])]
         gaps = np.diff(times[kept]) * self.pace[kept[1:]]
@@ -310,21 +349,15 @@ class QuadraticModel:
             jumps[large] += jumps[small]
             kept = kept[kept != small]
         slide = share * step[-1] if self.width > 4 * count else 0.0
-        return Move(Burns(times[kept], vectors[kept]), jumps[kept], slide, share)
+        axes = None if axes is None else axes[kept]
+        return Move(Burns(times[kept], vectors[kept]), jumps[kept], slide, share, axes)
 
 
-def _frames(directions: Floats, cone: Cone | None) -> Floats:
-    """For each unit vector, an orthogonal matrix that has it as first column (Householder's).
-
-    Under a cone, the second column points toward the axis.
-    """
-    signs = np.copysign(1.0, directions[:, 0])
-    mirrors = directions.copy()
-    mirrors[:, 0] += signs
-    outer = mirrors[:, :, None] * mirrors[:, None, :] / np.abs(mirrors[:, 0])[:, None, None]
-    frames: Floats = (outer - np.eye(3)) * signs[:, None, None]
+def _frames(directions: Floats, cone: Cones | None) -> Floats:
+    """Each has its direction as first column. Under a cone, the second points toward the axis."""
+    frames = frames_about(directions)
     if cone:
-        _, second, third = (cone.axis @ frames).T
+        _, second, third = np.vecmat(cone.axes, frames).T
         angles = np.arctan2(third, second)[:, None]
         frames[:, :, 1] = np.cos(angles) * frames[:, :, 1] + np.sin(angles) * frames[:, :, 2]
         frames[:, :, 2] = np.cross(directions, frames[:, :, 1])

@@ -152,13 +152,11 @@ class Corrector:
         )
 
     def _describe(self, optimum: Optimum, coast: Path, launch_effect: Floats) -> Correction:
-        flight, multiplier = optimum.flight, optimum.multiplier
-        times, vectors = optimum.burns
-        delay_costs = -np.vecdot(multiplier @ flight.gain_rates[flight.burn_rows], vectors)
+        flight, times, delay_costs = optimum.flight, optimum.burns.times, optimum.delay_costs
         state = (lambda: optimum.arrival) if len(times) else (lambda: coast.states[0])
         since, slide = np.append(coast.times[0], times)[-1], flight.slide + optimum.move.slide
         # With fewer than two burns any of many multipliers fits, so none is a derivative.
-        unique = multiplier if len(times) > 1 else np.full(6, np.nan)
+        unique = optimum.multipliers * (1.0 if len(times) > 1 else np.nan)
         return Correction(
             burns=optimum.burns,
             cost=optimum.cost,
@@ -166,10 +164,10 @@ class Corrector:
             miss=optimum.miss,
             primer_max=primer_peak(optimum),
             optimal=optimum.timed,
-            launch_multiplier=-unique @ flight.to_middle[0] @ launch_effect,
+            launch_multiplier=-unique[0] @ flight.to_middle[0] @ launch_effect,
             delay_multiplier=delay_costs[times == flight.times[0]].sum(),
             deadline_multiplier=0.0 - delay_costs[times == flight.times[-1]].sum(),
-            target_multiplier=unique @ flight.to_middle[-1],
+            target_multiplier=unique[-1] @ flight.to_middle[-1],
             launch_coast=coast,
             optimum=optimum,
         )

@@ -50,10 +50,8 @@ QUANTITIES = {
 def solver_spec(
     study: Study, halo: xr.Dataset, nominal: ReferenceSpec, section: CorrectionSection
 ) -> SolverSpec:
-    cone = None
-    if section.cone:
-        x, y, z = (value / math.hypot(*section.cone.axis) for value in section.cone.axis)
-        cone = Cone((x, y, z), math.radians(section.cone.half_angle_deg))
+    given = section.cone
+    cone = Cone(given.axis, math.radians(given.half_angle_deg)) if given else None
     return SolverSpec(
         nominal=nominal,
         point=halo.attrs["point"],

@@ -1,9 +1,9 @@
 """The sections on correcting launch errors."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, TypeAdapter, WrapValidator, model_validator
 
 from halostudy.study.values import (
     SORTED_SET,
@@ -19,11 +19,13 @@ from halostudy.study.values import (
     any_case,
     as_list,
     refuse,
+    respell,
 )
 
 MAX_CELLS = 2_000_000
 MAX_MAP_POINTS = 10_000
 
+AxisName = Literal["sun", "anti-sun", "velocity"]
 MethodName = Literal["primer", "staggered"]
 TechniqueName = Literal["HOI", "MOI"]
 Technique = Annotated[TechniqueName, any_case(TechniqueName)]
@@ -47,11 +49,22 @@ class MoiMapSection(Section):
         return self
 
 
+def _vector_or_name(value: Any, _: Any) -> Any:
+    """One or the other, so that a fault in it gets one message and not one for each."""
+    if not isinstance(value, str):
+        return TypeAdapter(Vector, config=ConfigDict(allow_inf_nan=False)).validate_python(value)
+    name = respell(AxisName, value.lower().replace("antisun", "anti-sun"))
+    if name not in get_args(AxisName):
+        raise ValueError("use sun, anti-sun, velocity, or a vector such as [1, 0, 0].")
+    return name
+
+
 class ConeSection(Section):
     """The directions that every impulse must keep within."""
 
-    axis: Vector
-    """In the rotating frame; [1, 0, 0] points away from the primary."""
+    axis: Annotated[Vector | AxisName, WrapValidator(_vector_or_name)]
+    """sun, anti-sun, velocity, or a vector in the rotating frame: [1, 0, 0] points away from the
+    primary."""
     half_angle_deg: Annotated[float, Field(gt=0.0, le=90.0)]
 
     @model_validator(mode="after")
