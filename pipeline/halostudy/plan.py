@@ -27,7 +27,12 @@ class Stage:
 
 _SOLVER = ("manifold.offset_km", "sweep.method", "sweep.min_maneuver_m_s", "sweep.cone")
 _GRID = ("sweep.max_maneuvers", "sweep.tcm1_min_days")
-_SWEEP = ("sweep.techniques", "sweep.launch_error_m_s", "sweep.latest_maneuver_days")
+_SWEEP = (
+    "sweep.techniques",
+    "sweep.launch_error_m_s",
+    "sweep.latest_maneuver_days",
+    "sweep.later_maneuver_days",
+)
 _MISSION = ("forces", "lissajous", "launch", "insertion", "burns", "entry", "return_from", "backup")
 STAGES = [
     Stage("halo", (), ("system", "halo")),

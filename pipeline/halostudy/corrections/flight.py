@@ -33,6 +33,14 @@ class Rendezvous:
     target: Target
     mesh: Floats
     cone: Cone | None
+    slots: Floats | None = None
+    """The only times at which a burn may fall, each of them in the mesh. By default, any."""
+
+    def delay_limits(self, times: Floats) -> tuple[Floats, Floats]:
+        """The earliest and the latest to which each of these burns may move."""
+        if self.slots is not None:
+            return times, times
+        return np.full_like(times, self.mesh[0]), np.full_like(times, self.target.time)
 
     def intervals(self, times: Floats) -> Integers:
         return np.searchsorted(self.mesh[1:-1], times, side="right")
@@ -123,6 +131,14 @@ class Flight:
             self.states[rows, 3:] += self.burns.vectors[ready]
         return arrivals, matrices
 
+    @cached_property
+    def open_rows(self) -> Integers:
+        """Those at which a burn may fall."""
+        mesh, slots = self.rendezvous.mesh, self.rendezvous.slots
+        if slots is not None:
+            return self.node_rows[np.searchsorted(mesh, slots)]
+        return np.flatnonzero(self.times <= self.rendezvous.target.time)
+
     def cones(self, states: Floats, times: Floats) -> Cones:
         assert self.rendezvous.cone
         return self.rendezvous.cone.at(self.rendezvous.model, states, times)
@@ -180,6 +196,16 @@ class Flight:
         if self.rendezvous.cone:
             vectors = self.cones(self._sampled_states(), times).project(vectors)
         return times, vectors
+
+    def usable_primer(self, multiplier: Floats) -> tuple[Floats, Floats]:
+        """The same, at only those times at which a burn may fall."""
+        times, vectors = self.primer(multiplier)
+        if self.rendezvous.slots is None:
+            kept = times <= self.rendezvous.target.time
+            return times[kept], vectors[kept]
+        # A slot is the start of a piece, or else the end of the last.
+        samples = (self.open_rows * len(_SHARES)).clip(max=len(times) - 1)
+        return self.rendezvous.slots, vectors[samples]
 
     def _sampled_states(self) -> Floats:
         """Where the primer is sampled, by the cubic through each piece's ends."""

@@ -41,10 +41,12 @@ class Space:
     def __init__(self, flight: Flight, free: tuple[Floats, ...]) -> None:
         free = (*free, flight.slide_jump) if flight.rendezvous.target.slides else free
         basis = np.linalg.svd(np.array(free))[2][len(free) :] if free else np.eye(6)
-        stacked = flight.gains.mT.reshape(-1, 6) @ basis.T
+        self.rows = rows = flight.open_rows
+        stacked = flight.gains[rows].mT.reshape(-1, 6) @ basis.T
         self.basis = np.linalg.solve(np.linalg.qr(stacked).R.T, basis)
         self.gains = self.basis @ flight.gains
-        self.cones = flight.cones(flight.states, flight.times) if flight.rendezvous.cone else None
+        has_cone = flight.rendezvous.cone is not None
+        self.cones = flight.cones(flight.states[rows], flight.times[rows]) if has_cone else None
 
     @cached_property
     def program(self) -> tuple[Any, Any, Floats, list[Any]]:
@@ -53,10 +55,11 @@ class Space:
         Under a cone each row has three more unknowns: a vector of the dual cone, which may cancel
         the part of the primer that cannot be used.
         """
-        rows, unknowns, _ = self.gains.shape
+        gains = self.gains[self.rows]
+        rows, unknowns, _ = gains.shape
         entries = np.tile(np.flatnonzero(np.arange(4 * rows) % 4), unknowns)
         matrix = sparse.csc_array(
-            (self.gains.swapaxes(0, 1).ravel(), entries, 3 * rows * np.arange(unknowns + 1)),
+            (gains.swapaxes(0, 1).ravel(), entries, 3 * rows * np.arange(unknowns + 1)),
             shape=(4 * rows, unknowns),
         )
         limits, cones = np.tile([1.0, 0.0, 0.0, 0.0], rows), [clarabel.SecondOrderConeT(4)] * rows
@@ -125,7 +128,7 @@ def solve_cones(demand: Demand) -> tuple[Floats, Floats]:
     Clarabel solves the dual: maximise l.need while the primer |G' l| is at most 1 at each row.
     """
     (no_squares, *limits), size = demand.space.program, np.linalg.norm(demand.need)
-    rows, unknowns, _ = demand.gains.shape
+    rows, unknowns = demand.space.rows, len(demand.need)
     linear = np.zeros(no_squares.shape[0])
     linear[:unknowns] = -demand.need / size
     solution = clarabel.DefaultSolver(no_squares, linear, *limits, _SETTINGS).solve()
@@ -133,7 +136,8 @@ def solve_cones(demand: Demand) -> tuple[Floats, Floats]:
         raise SolverError("unrecoverable", "no impulses within the cone reach the target")
     if solution.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
         raise SolverError("not_converged", f"the cone program ended as {solution.status}")
-    vectors = size * np.reshape(solution.z[: 4 * rows], (rows, 4))[:, 1:]
+    vectors = np.zeros((len(demand.gains), 3))
+    vectors[rows] = size * np.reshape(solution.z[: 4 * len(rows)], (-1, 4))[:, 1:]
     return vectors, solution.x[:unknowns] @ demand.space.basis
 
 
@@ -143,9 +147,13 @@ def least_total(demand: Demand) -> Move:
     sizes = norms(vectors)
     rows = np.flatnonzero(sizes > NEGLIGIBLE_SHARE * sizes.sum())
     turns = np.vecdot(vectors[rows[1:]], vectors[rows[:-1]]) < 0.0
-    groups = np.split(rows, np.flatnonzero((np.diff(rows) > 1) | turns) + 1)
+    apart = (np.diff(rows) > 1) | turns | (demand.flight.rendezvous.slots is not None)
+    groups = np.split(rows, np.flatnonzero(apart) + 1)
     if len(groups) == 1:  # One burn cannot meet six conditions: give Newton's method two.
-        groups = [rows[:1], rows[1:]] if len(rows) > 1 else [np.array([0]), rows]
+        rows = (
+            rows if len(rows) > 1 else np.union1d(rows, demand.space.rows[-1 if rows == 0 else 0])
+        )
+        groups = [rows[:1], rows[1:]]
     return demand.move(groups, vectors)
 
 
@@ -172,8 +180,8 @@ def fewer_burns(flight: Flight, count: int) -> list[tuple[float, Move]]:
     """
     demand = Demand.of(flight)
     kept = np.array(list(combinations(flight.burn_rows, count - 1)))
-    rows = np.empty((len(kept), len(flight.times), count), dtype=np.intp)
-    rows[..., :-1], rows[..., -1] = kept[:, None], np.arange(len(flight.times))
+    rows = np.empty((len(kept), len(flight.open_rows), count), dtype=np.intp)
+    rows[..., :-1], rows[..., -1] = kept[:, None], flight.open_rows
     rows.sort(axis=-1)
     gains = demand.gains[rows]
     sizes: Floats = np.ones(rows.shape)
@@ -187,6 +195,8 @@ def fewer_burns(flight: Flight, count: int) -> list[tuple[float, Move]]:
     costs = np.where(possible, sizes.sum(axis=-1), np.inf)
     padded = np.pad(costs, ((0, 0), (1, 1)), constant_values=np.inf)
     dips = possible & (costs <= padded[:, :-2]) & (costs < padded[:, 2:])
+    if flight.rendezvous.slots is not None:  # No burn can slide down a slope.
+        dips = possible
     # A choice that lies on a slope of another scan leads to that scan's minimum.
     slopes = set(map(tuple, rows[~dips].tolist()))
     found = {tuple(rows[at].tolist()): at for at in zip(*np.nonzero(dips), strict=True)}

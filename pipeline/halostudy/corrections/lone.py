@@ -60,7 +60,7 @@ def _nearest(flight: Flight, burns: Burns, tolerance: float) -> Flight | None:
         step = np.linalg.lstsq(weights @ columns, -gap)[0]
         if norms(gap + weights @ columns @ step) > HOPELESS * tolerance:
             return None
-        times = (burns.times + step[3]).clip(flight.times[0], flight.times[-1])
+        times = (burns.times + step[3]).clip(*flight.rendezvous.delay_limits(burns.times))
         if count and times[0] != burns.times[0] + step[3]:
             step[3] = times[0] - burns.times[0]
             others = [0, 1, 2, 4]
@@ -81,7 +81,8 @@ def _flattest_multiplier(flight: Flight) -> Floats:
     If none does, more burns would be cheaper, and the primer of this one peaks above 1.
     """
     (row,), (time,), (vector,) = flight.burn_rows, *flight.burns
-    inside = flight.times[0] < time < flight.times[-1]
+    (earliest,), (latest,) = flight.rendezvous.delay_limits(flight.burns.times)
+    inside = earliest < time < latest
     level = (flight.gain_rates[row] @ vector,) if inside else ()
     _, multiplier = solve_cones(Demand.of(flight, repair=0.0, free=level))
     scaled: Floats = multiplier * flight.cost / (multiplier @ flight.jumps[0])

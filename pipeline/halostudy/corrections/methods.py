@@ -34,7 +34,7 @@ WORTH_REFINING = 1.08
 
 
 def primer_peak(optimum: Optimum) -> float:
-    return float(norms(optimum.flight.primer(optimum.multiplier)[1]).max())
+    return float(norms(optimum.flight.usable_primer(optimum.multiplier)[1]).max())
 
 
 def cheapest(
@@ -48,6 +48,12 @@ def cheapest(
     if most == 1:
         raise SolverError(
             "too_few_maneuvers", "one impulse cannot reach the target: allow two or more"
+        )
+    if (slots := start.rendezvous.slots) is not None and len(slots) == 1:
+        if lone:
+            return lone
+        raise SolverError(
+            "too_few_maneuvers", "none of the later days for an impulse is left: add one"
         )
     try:
         found = _first_found(
@@ -103,7 +109,7 @@ def _add_burns(optimum: Optimum, most: float = np.inf) -> Optimum:
         flight = optimum.flight
         if len(flight.burn_rows) >= most:
             break
-        times, primers = flight.primer(optimum.multiplier)
+        times, primers = flight.usable_primer(optimum.multiplier)
         peak = np.argmax(norms(primers))
         if norms(primers[peak]) <= 1.0 + PRIMER_TOLERANCE:
             break
@@ -194,7 +200,7 @@ def _planned(start: Flight, most: int) -> Burns:
     """The reference's last burn and its largest others; with none, a burn of zero at the end."""
     times, vectors = start.burns.between(np.nextafter(start.times[0], np.inf), np.inf)
     if not len(times):
-        return Burns(start.times[-1:], np.zeros((1, 3)))
+        return Burns(start.times[start.open_rows[-1:]], np.zeros((1, 3)))
     kept = np.sort(np.argsort(np.append(norms(vectors[:-1]), np.inf))[-most:])
     return Burns(times[kept], vectors[kept])
 
@@ -205,7 +211,10 @@ def _spread_burns(start: Flight, count: int) -> Burns:
     The first stage holds these times. Free, they would gather in pairs, as halving a burn halves
     its sum of squares, and no burn would be left to serve in mid-course.
     """
-    first, last = start.times[[0, -1]]
+    if (slots := start.rendezvous.slots) is not None:
+        times = np.unique(slots[np.linspace(0, len(slots) - 1, count).round().astype(int)])
+        return Burns(times, np.zeros((len(times), 3)))
+    first, last = start.times[start.open_rows[[0, -1]]]
     (insertion,), (impulse,) = _planned(start, 1)
     late = [last] if count > 3 and insertion < last else []
     early = np.linspace(0.0, 1.0, count - len(late)) ** 1.5

@@ -168,7 +168,8 @@ class QuadraticModel:
         self.gradient = np.zeros(width)
         self.gradient[self.along] = self.scales[self.along]
 
-        self.earliest, self.latest = flight.times[0] - times, flight.times[-1] - times
+        self.limits = flight.rendezvous.delay_limits(times)
+        self.earliest, self.latest = self.limits[0] - times, self.limits[1] - times
         if not timed:
             self.earliest = self.latest = np.zeros(count)
         self.free = np.ones(width, dtype=bool)
@@ -321,8 +322,9 @@ class QuadraticModel:
         flight, count = self.flight, len(self.sizes)
         changes = share * step[: 4 * count].reshape(count, 4)
         times = flight.burns.times + changes[:, 3]
-        times[changes[:, 3] <= flight.times[0] - flight.burns.times] = flight.times[0]
-        times[changes[:, 3] >= flight.times[-1] - flight.burns.times] = flight.times[-1]
+        earliest, latest = self.limits
+        times = np.where(changes[:, 3] <= earliest - flight.burns.times, earliest, times)
+        times = np.where(changes[:, 3] >= latest - flight.burns.times, latest, times)
         added, axes = np.matvec(self.columns, changes), None
         if self.riding:
             drifts = share * flight.drift[flight.burn_rows]
@@ -342,7 +344,7 @@ class QuadraticModel:
         kept = np.flatnonzero(changes[:, 0] != -self.sizes)
         kept = kept[np.argsort(times[kept])]
         gaps = np.diff(times[kept]) * self.pace[kept[1:]]
-        if len(kept) > 2 and gaps.min() < MERGE_WITHIN_RAD:
+        if len(kept) > 2 and flight.rendezvous.slots is None and gaps.min() < MERGE_WITHIN_RAD:
             pair = kept[np.argmin(gaps) :][:2]
             small, large = pair[np.argsort(self.sizes[pair])]
             vectors[large] += vectors[small]

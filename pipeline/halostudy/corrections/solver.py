@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, lru_cache, partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -98,6 +99,8 @@ class Corrector:
     tolerance: float
     """The miss allowed to a flight with fewer than two burns."""
     cone: Cone | None = None
+    later_times: tuple[float, ...] | None = None
+    """If given, the first burn is at the earliest time and the others only at these."""
 
     @property
     def model(self) -> ForceModel:
@@ -141,20 +144,31 @@ class Corrector:
         return lru_cache(maxsize=512)(self._fly_nominal)
 
     def _fly_nominal(self, earliest: float) -> Flight:
+        slots, burns = None, self.reference.burns.between(earliest, self.target.time)
+        if self.later_times is not None:
+            slots = np.array([earliest, *(time for time in self.later_times if time > earliest)])
+            allowed = np.isin(burns.times, slots)
+            burns = Burns(burns.times[allowed], burns.vectors[allowed])
+        mesh = self._mesh(np.union1d([earliest, self.target.time], [] if slots is None else slots))
+        nodes = self.reference.at(mesh[:-1])
+        rendezvous = Rendezvous(self.model, nodes[0], self.target, mesh, self.cone, slots)
+        return Flight(rendezvous, nodes, burns, 0.0)
+
+    def _mesh(self, fixed: Floats) -> Floats:
+        """Through these times, and between them even in the radians passed."""
         times, radians = self._clock
-        first = np.interp(earliest, times, radians)
-        count = int(np.clip(np.ceil((radians[-1] - first) / MESH_STEP_RAD), 4, MAX_INTERVALS))
-        mesh = np.interp(np.linspace(first, radians[-1], count + 1), radians, times)
-        mesh[[0, -1]] = earliest, self.target.time
-        nodes, burns = self.reference.at(mesh[:-1]), self.reference.burns.between(*mesh[[0, -1]])
-        return Flight(
-            Rendezvous(self.model, nodes[0], self.target, mesh, self.cone), nodes, burns, 0.0
-        )
+        marks = np.interp(fixed, times, radians)
+        whole = marks[-1] - marks[0]
+        step = np.clip(MESH_STEP_RAD, whole / MAX_INTERVALS, whole / 4)
+        between = [np.linspace(a, b, int(np.ceil((b - a) / step)) + 1) for a, b in pairwise(marks)]
+        inner = np.concatenate([each[1:-1] for each in between])
+        return np.union1d(fixed, np.interp(inner, radians, times))
 
     def _describe(self, optimum: Optimum, coast: Path, launch_effect: Floats) -> Correction:
         flight, times, delay_costs = optimum.flight, optimum.burns.times, optimum.delay_costs
         state = (lambda: optimum.arrival) if len(times) else (lambda: coast.states[0])
         since, slide = np.append(coast.times[0], times)[-1], flight.slide + optimum.move.slide
+        at_deadline = (times == self.target.time) & (self.later_times is None)
         # With fewer than two burns any of many multipliers fits, so none is a derivative.
         unique = optimum.multipliers * (1.0 if len(times) > 1 else np.nan)
         return Correction(
@@ -166,7 +180,7 @@ class Corrector:
             optimal=optimum.timed,
             launch_multiplier=-unique[0] @ flight.to_middle[0] @ launch_effect,
             delay_multiplier=delay_costs[times == flight.times[0]].sum(),
-            deadline_multiplier=0.0 - delay_costs[times == flight.times[-1]].sum(),
+            deadline_multiplier=0.0 - delay_costs[at_deadline].sum(),
             target_multiplier=unique[-1] @ flight.to_middle[-1],
             launch_coast=coast,
             optimum=optimum,

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, Protocol, TypeAlias
 
+import numpy as np
+
 from halostudy.arrays import norms
 from halostudy.corrections.cone import Cone
 from halostudy.corrections.methods import MOST_BURNS, MethodName
@@ -36,6 +38,7 @@ class SolverSpec:
     offset_km: float
     tolerance_km: float
     cone: Cone | None
+    later_days: tuple[float, ...] | None
 
     def corrector(self, target: Target) -> Corrector:
         nominal, system = self.nominal.build(), self.nominal.system
@@ -46,6 +49,8 @@ class SolverSpec:
             least_size=self.min_maneuver_m_s / system.speed_m_s,
             tolerance=self.tolerance_km / system.length_km,
             cone=self.cone,
+            later_times=self.later_days
+            and tuple(days / system.time_days for days in self.later_days),
         )
 
 
@@ -86,8 +91,12 @@ class CellJob:
     def solve(self, case: Cell) -> dict[str, Any]:
         found, system = self.correct(case), self.solver.nominal.system
         speed, day = system.speed_m_s, system.time_days
-        # Clipping keeps a time that is on its bound exactly there, through the change of units.
-        days = (found.burns.times * day).clip(case[3], self.latest_days)
+        # A time that is on a bound or a given day stays exactly there, through the change of units.
+        given = {
+            days / day: days
+            for days in (case[3], self.latest_days, *(self.solver.later_days or ()))
+        }
+        days = np.array([given.get(time, time * day) for time in found.burns.times.tolist()])
         return {
             "cost": found.cost * speed,
             "n_maneuvers": len(days),

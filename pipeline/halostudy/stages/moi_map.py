@@ -1,6 +1,6 @@
 """Where the stable manifold is cheap to join: the map over T0 and TS of Serban et al., Table 3."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -59,9 +59,8 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     assert study.sweep
     sweep, twelfth_days = study.sweep, float(halo.period_days) / 12
     spec = NominalSpec.stored(halo, nominal)
-    job = MapJob(
-        spec, solver_spec(study, halo, spec, sweep), sweep.tcm1_min_days[0], sweep.max_maneuvers[-1]
-    )
+    solver = replace(solver_spec(study, halo, spec, sweep), later_days=None)
+    job = MapJob(spec, solver, sweep.tcm1_min_days[0], sweep.max_maneuvers[-1])
     t0 = sweep.moi_map.t0_days or DEFAULT_T0 * twelfth_days
     ts = sweep.moi_map.ts_days or DEFAULT_TS * twelfth_days
     axes = {

@@ -60,6 +60,7 @@ def solver_spec(
         offset_km=offset_km(study, halo),
         tolerance_km=min(TOLERANCE_KM, 1e-6 * libration_distance_km(halo)),
         cone=cone,
+        later_days=section.later_maneuver_days,
     )
 
 
@@ -73,7 +74,8 @@ def cell_job(study: Study, halo: xr.Dataset, nominal: xr.Dataset, name: str = "s
 
 def last_day(study: Study, name: str, default_days: float) -> float:
     section = getattr(study, name)
-    latest_days = section.latest_maneuver_days or default_days
+    later_days = section.later_maneuver_days or ()
+    latest_days = section.latest_maneuver_days or max([default_days, *later_days])
     for key in ("tcm1_min_days", "cleanup_days"):
         if (days := max(getattr(section, key, None) or [0.0])) >= latest_days:
             raise StudyError(

@@ -24,6 +24,7 @@ from halostudy.study.values import (
 
 MAX_CELLS = 2_000_000
 MAX_MAP_POINTS = 10_000
+MAX_LATER_DAYS = 500
 
 AxisName = Literal["sun", "anti-sun", "velocity"]
 MethodName = Literal["primer", "staggered"]
@@ -79,6 +80,8 @@ class CorrectionSection(Section):
 
     latest_maneuver_days: Positive | None = None
     """No impulse falls later. By default the nominal insertion plus a sixth of the period."""
+    later_maneuver_days: Positives | None = None
+    """The first impulse is then at tcm1_min_days, and the others fall only on these days."""
     min_maneuver_m_s: NonNegative = 0.1
     """Smaller impulses are removed and the rest solved again."""
     budget_m_s: Positive | None = None
@@ -88,6 +91,17 @@ class CorrectionSection(Section):
     cone: ConeSection | None = None
 
     def check_before_last_day(self, *keys: str) -> None:
+        if len(self.later_maneuver_days or ()) > MAX_LATER_DAYS:
+            problem = f"give at most {MAX_LATER_DAYS} days, or remove it to allow any."
+            raise refuse("later_maneuver_days", value=self.later_maneuver_days, problem=problem)
+        later_days = max(self.later_maneuver_days or [0.0])
+        if self.latest_maneuver_days and later_days > self.latest_maneuver_days:
+            raise refuse(
+                "later_maneuver_days",
+                value=later_days,
+                problem=f"this is after the last day, {self.latest_maneuver_days:g}. Remove it, or "
+                "raise latest_maneuver_days.",
+            )
         for key in keys:
             days = max(getattr(self, key) or [0.0])
             if self.latest_maneuver_days and days >= self.latest_maneuver_days:
