@@ -16,7 +16,7 @@ from halostudy.arrays import Floats, Integers, hermite, norms
 from halostudy.corrections.cone import Cone, Cones, carried
 from halostudy.corrections.reference import Burns
 from halostudy.corrections.targets import Target
-from halostudy.dynamics.model import Field, ForceModel, chain, inverses
+from halostudy.dynamics.model import IDENTITY, Field, ForceModel, chain, inverses
 from halostudy.errors import SolverError
 
 PRIMER_SAMPLES = 8
@@ -35,6 +35,11 @@ class Rendezvous:
     cone: Cone | None
     slots: Floats | None = None
     """The only times at which a burn may fall, each of them in the mesh. By default, any."""
+
+    @property
+    def fewest_burns(self) -> int:
+        """That can meet the target's conditions: six, five with a slide, or one for a plane."""
+        return 2 if self.target.normal is None else 1
 
     def delay_limits(self, times: Floats) -> tuple[Floats, Floats]:
         """The earliest and the latest to which each of these burns may move."""
@@ -93,6 +98,10 @@ class Flight:
         """Just after each row."""
         self.states[self.node_rows[:-1]], self.states[-1] = nodes, self.goal[0]
         self.arrivals, matrices = self._fly(self.burn_rows - self.node_rows[intervals], axes)
+        if (normal := rendezvous.target.normal) is not None:
+            self.states[-1] = self.arrivals[-1] - normal * (
+                (self.arrivals[-1] - self.goal[0]) @ normal
+            )
         self.breaks = self.arrivals[self.node_rows] - self.states[self.node_rows]
 
         self.middle = middle = rows // 2
@@ -130,6 +139,18 @@ class Flight:
                 self.burns.vectors[ready] = carried(self.burns.vectors[ready], axes[ready], true)
             self.states[rows, 3:] += self.burns.vectors[ready]
         return arrivals, matrices
+
+    @cached_property
+    def conditions(self) -> Floats:
+        """Orthonormal rows: the parts of the jumps' sum that must be nothing."""
+        if (normal := self.rendezvous.target.normal) is None:
+            return IDENTITY
+        condition = normal @ self.from_middle[-1]
+        return condition[None] / norms(condition)
+
+    @property
+    def last_day_node(self) -> int:
+        return int(np.searchsorted(self.rendezvous.mesh, self.rendezvous.target.time))
 
     @cached_property
     def open_rows(self) -> Integers:

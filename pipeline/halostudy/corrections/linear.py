@@ -40,7 +40,7 @@ class Space:
 
     def __init__(self, flight: Flight, free: tuple[Floats, ...]) -> None:
         free = (*free, flight.slide_jump) if flight.rendezvous.target.slides else free
-        basis = np.linalg.svd(np.array(free))[2][len(free) :] if free else np.eye(6)
+        basis = np.linalg.svd(np.array(free))[2][len(free) :] if free else flight.conditions
         self.rows = rows = flight.open_rows
         stacked = flight.gains[rows].mT.reshape(-1, 6) @ basis.T
         self.basis = np.linalg.solve(np.linalg.qr(stacked).R.T, basis)
@@ -149,7 +149,7 @@ def least_total(demand: Demand) -> Move:
     turns = np.vecdot(vectors[rows[1:]], vectors[rows[:-1]]) < 0.0
     apart = (np.diff(rows) > 1) | turns | (demand.flight.rendezvous.slots is not None)
     groups = np.split(rows, np.flatnonzero(apart) + 1)
-    if len(groups) == 1:  # One burn cannot meet six conditions: give Newton's method two.
+    if len(groups) < demand.flight.rendezvous.fewest_burns:  # Newton's method needs two.
         rows = (
             rows if len(rows) > 1 else np.union1d(rows, demand.space.rows[-1 if rows == 0 else 0])
         )
@@ -179,13 +179,13 @@ def fewer_burns(flight: Flight, count: int) -> list[tuple[float, Move]]:
     minimum of that scan is kept.
     """
     demand = Demand.of(flight)
-    kept = np.array(list(combinations(flight.burn_rows, count - 1)))
+    kept = np.array(list(combinations(flight.burn_rows, count - 1)), dtype=np.intp)
     rows = np.empty((len(kept), len(flight.open_rows), count), dtype=np.intp)
     rows[..., :-1], rows[..., -1] = kept[:, None], flight.open_rows
     rows.sort(axis=-1)
     gains = demand.gains[rows]
     sizes: Floats = np.ones(rows.shape)
-    exact = 3 * count == len(demand.need)
+    exact = count == 1 or 3 * count == len(demand.need)
     for _ in range(1 if exact else REWEIGHTINGS):
         vectors = _weighted_least_squares(gains, demand.need, sizes / sizes.max(-1, keepdims=True))
         sizes = norms(vectors)

@@ -7,9 +7,11 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from halostudy.arrays import norms
-from halostudy.corrections.flight import Flight
+from halostudy.arrays import failing_on_breakdown, norms
+from halostudy.corrections.flight import Flight, Move
 from halostudy.corrections.linear import (
+    MAX_ROUNDS,
+    Demand,
     approach,
     fewer_burns,
     least_change,
@@ -29,6 +31,9 @@ MOST_BURNS = 6
 """An optimum needs no more burns than it has conditions to meet (Neustadt, 1964)."""
 MAX_ADDITIONS = 8
 NEW_BURN_SHARE = 1e-6
+SETTLED_SHARE = 0.3
+SPECK_SHARE = 0.01
+"""Of the tolerance, at the pace of the orbit: a path that needs less already stays."""
 WORTH_REFINING = 1.08
 """A choice of fewer burns is refined unless it is predicted to cost this many times the best."""
 
@@ -41,6 +46,8 @@ def cheapest(
     start: Flight, method: MethodName, most: int, least_size: float, tolerance: float
 ) -> Optimum:
     """At most `most` burns, none smaller than `least_size` unless the target needs it."""
+    if start.rendezvous.target.normal is not None:
+        return _onto_plane(start, min(most, MOST_BURNS), tolerance)
     is_nominal = norms(start.breaks[0, :3]) <= tolerance
     lone = lone_burn(start, tolerance) if is_nominal else None
     if lone and (most == 1 or primer_peak(lone) <= 1.0 + PRIMER_TOLERANCE):
@@ -68,6 +75,23 @@ def cheapest(
         raise
     is_worse = lone and lone.cost <= found.cost
     return lone if lone and (is_worse or _has_small(found, least_size)) else found
+
+
+@failing_on_breakdown()
+def _onto_plane(start: Flight, most: int, tolerance: float) -> Optimum:
+    """One condition needs one burn, where the primer peaks. More help only if that is large."""
+    flight, speck = start, SPECK_SHARE * tolerance * start.pace[-1]
+    for _ in range(MAX_ROUNDS):
+        flight = approach(flight, least_total)
+        # Newton's method cannot take a burn through zero, so its sign must be settled first.
+        cost = float(least_total(Demand.of(flight)).burns.sizes.sum())
+        if cost < speck:
+            flight = flight.with_burns(flight.burns.between(np.inf, np.inf))
+            return Optimum(flight, Move(flight.burns, flight.jumps, 0.0), np.zeros(6))
+        if abs(cost - flight.cost) < SETTLED_SHARE * cost:
+            break
+    best = _add_burns(refine(flight))
+    return best if len(best.burns.times) <= most else _with_fewer(best.flight, most)
 
 
 def _first_found(searches: list[Search], start: Flight, most: int, least_size: float) -> Optimum:

@@ -97,8 +97,7 @@ def fly(
                 state[3:] += executed
                 sizes.append(norms(executed))
     state = coast(state, now, corrector.target.time)
-    aim = corrector.target.at(optimum.flight.slide + optimum.move.slide)[0]
-    return Flown(float(sum(sizes)), len(sizes), float(norms((state - aim)[:3])))
+    return Flown(float(sum(sizes)), len(sizes), float(norms((state - optimum.last_day_state)[:3])))
 
 
 def linear_costs(

@@ -75,10 +75,16 @@ class Optimum:
         """The state less the target's, carried to just after the last burn."""
         flight = self.flight
         gap = flight.drift[-1] + self._change + self.move.slide * flight.slide_jump
-        miss: Floats = (
-            flight.from_middle[flight.burn_rows[-1] if flight.cost else flight.middle] @ gap
-        )
-        return miss
+        row = flight.burn_rows[-1] if flight.cost else flight.middle
+        if flight.rendezvous.target.normal is None:
+            return flight.from_middle[row] @ gap
+        across = flight.conditions[0] @ flight.to_middle[row]
+        return across * (flight.conditions[0] @ gap) / (across @ across)
+
+    @property
+    def last_day_state(self) -> Floats:
+        flight, node = self.flight, self.flight.last_day_node
+        return flight.states[flight.node_rows[node]] + flight.shifts(self.move)[node]
 
     @property
     def arrival(self) -> Floats:
@@ -99,7 +105,7 @@ class Optimum:
 
 @failing_on_breakdown()
 def refine(flight: Flight, *, vanish: float | None = None, timed: bool = True) -> Optimum:
-    """The nearest local minimum of the total size. Burns may go, down to two; none is added.
+    """The nearest local minimum of the total size. Burns may go; none is added.
 
     A burn goes as soon as a step would take its size to zero. With `vanish` it shrinks by at most
     a half each step instead, and goes once it is smaller than that. Unless `timed`, times and slide
@@ -181,7 +187,9 @@ class QuadraticModel:
             self.room = self.sizes * (cone.half_angle_rad - cone.angles(vectors))
             self.free[self.inward] = self.room > ON_CONE_RAD * self.sizes
         self.free[self.delay] = (self.earliest < 0.0) & (self.latest > 0.0)
-        self.multiplier = np.linalg.lstsq(self.jacobian.T[self.free], self.gradient[self.free])[0]
+        self.constraints = flight.conditions @ self.jacobian
+        weights = np.linalg.lstsq(self.constraints.T[self.free], self.gradient[self.free])[0]
+        self.multiplier = weights @ flight.conditions
 
     @property
     def row_multipliers(self) -> Floats:
@@ -252,7 +260,7 @@ class QuadraticModel:
         free[self.delay] |= np.where(pull[self.delay] > 0.0, self.latest > 0.0, self.earliest < 0.0)
         free[self.inward] |= pull[self.inward] > 0.0
         held[self.inward] = np.where(free[self.inward], 0.0, -self.room)
-        spare = len(reach) - 2
+        spare = len(reach) - self.flight.rendezvous.fewest_burns
         for _ in range(self.width):
             if not spare:
                 lower[self.along] = np.where(free[self.along], -np.inf, lower[self.along])
@@ -281,14 +289,14 @@ class QuadraticModel:
         self, hessian: Floats, gradient: Floats, free: Mask, held: Floats, boldness: float
     ) -> tuple[Floats, float]:
         """Close the breaks by the least change, then descend along what leaves them closed."""
-        if free.sum() < 6:
+        if free.sum() < (count := len(self.constraints)):
             raise SolverError("not_converged", "too few impulses are free to meet the target")
         step = held / self.scales
-        left, singular, right = np.linalg.svd(self.jacobian[:, free])
-        need = -self.gap - self.jacobian @ step
-        step[free] = (need @ left / singular) @ right[:6]
-        null = np.zeros((len(right) - 6, self.width))
-        null[:, free] = right[6:]
+        left, singular, right = np.linalg.svd(self.constraints[:, free])
+        need = -self.flight.conditions @ self.gap - self.constraints @ step
+        step[free] = (need @ left / singular) @ right[:count]
+        null = np.zeros((len(right) - count, self.width))
+        null[:, free] = right[count:]
         curvatures, axes = np.linalg.eigh(null @ hessian @ null.T)
         axes = axes.T @ null
         slopes = axes @ (gradient + hessian @ step)
@@ -302,7 +310,8 @@ class QuadraticModel:
     def shortened(self, step: Floats, strain: float) -> Move:
         """Part of a step that strains too much. Closing the breaks comes before saving anything."""
         flight, repair = self.flight, np.zeros(self.width)
-        repair[self.free] = np.linalg.lstsq(self.jacobian[:, self.free], -self.gap)[0]
+        need = -flight.conditions @ self.gap
+        repair[self.free] = np.linalg.lstsq(self.constraints[:, self.free], need)[0]
         repair *= self.scales
         room = LARGEST_STRAIN - flight.strain(flight.shifts(self.move(repair)))
         if room > 0.0:
@@ -344,7 +353,8 @@ class QuadraticModel:
         kept = np.flatnonzero(changes[:, 0] != -self.sizes)
         kept = kept[np.argsort(times[kept])]
         gaps = np.diff(times[kept]) * self.pace[kept[1:]]
-        if len(kept) > 2 and flight.rendezvous.slots is None and gaps.min() < MERGE_WITHIN_RAD:
+        may_merge = len(kept) > flight.rendezvous.fewest_burns and flight.rendezvous.slots is None
+        if may_merge and gaps.min() < MERGE_WITHIN_RAD:
             pair = kept[np.argmin(gaps) :][:2]
             small, large = pair[np.argsort(self.sizes[pair])]
             vectors[large] += vectors[small]

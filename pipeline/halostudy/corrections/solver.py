@@ -1,19 +1,20 @@
 """One launch error and one delay in; the cheapest correction out. All is nondimensional."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
 
 from halostudy.arrays import Floats, failing_on_breakdown, norms
+from halostudy.corrections.bounded import BoundedTarget
 from halostudy.corrections.cone import Cone
 from halostudy.corrections.flight import Flight, Rendezvous
 from halostudy.corrections.methods import MethodName, cheapest, primer_peak
 from halostudy.corrections.newton import Optimum
 from halostudy.corrections.reference import Burns, Reference
-from halostudy.corrections.targets import Target
+from halostudy.corrections.targets import StateTarget, Target
 from halostudy.dynamics.model import ForceModel, radians_passed, transitions
 from halostudy.dynamics.path import Path
 from halostudy.errors import SolverError
@@ -50,7 +51,7 @@ class Correction:
     optimum: Optimum
 
     def states(self, times: Floats) -> Floats:
-        """Along the corrected trajectory, from launch to the target's time."""
+        """Along the corrected trajectory, from launch to the target's horizon."""
         flight = self.optimum.flight
         later = times.clip(min=flight.times[0])
         rows = np.searchsorted(flight.times[1:-1], later, side="right")
@@ -106,6 +107,11 @@ class Corrector:
     def model(self) -> ForceModel:
         return self.reference.model
 
+    @property
+    def guide(self) -> Reference:
+        """The flight from which every search starts."""
+        return self.target.guide if isinstance(self.target, BoundedTarget) else self.reference
+
     def correct(self, launch_error: float, earliest: float, most: int) -> Correction:
         """The error adds to the launch speed; no burn comes before `earliest`."""
         start = self.reference.launch_time
@@ -125,7 +131,24 @@ class Corrector:
         if not time < self.target.time:
             raise SolverError("no_time", "the first correction must come before the last day")
         start = self._nominal_flight(time).started_from(state)
-        return cheapest(start, self.method, most, self.least_size, self.tolerance)
+        limits = self.method, most, self.least_size, self.tolerance
+        if not isinstance(self.target, BoundedTarget):
+            return cheapest(start, *limits)
+        try:
+            optimum = cheapest(start, *limits)
+            self.target.check(optimum.flight)
+        except SolverError as error:
+            # Ever wider orbits may be ever cheaper. Rejoining the guide is then an upper bound.
+            try:
+                return replace(self._rejoining.optimise(state, time, most), timed=False)
+            except SolverError:
+                raise error from None
+        return optimum
+
+    @cached_property
+    def _rejoining(self) -> "Corrector":
+        goal = StateTarget(self.guide.goal(self.target.time), self.target.time)
+        return replace(self, reference=self.guide, target=goal)
 
     @cached_property
     def _launch(self) -> Callable[[float, float], "_Launch"]:
@@ -134,9 +157,9 @@ class Corrector:
     @cached_property
     def _clock(self) -> tuple[Floats, Floats]:
         """Times along the reference, and the radians of local pace that have passed by each."""
-        steps, end = self.reference.steps, self.target.time
+        steps, end = self.guide.steps, self.target.horizon
         times = np.union1d(steps[steps < end], np.linspace(steps[0], end, 400))
-        return times, radians_passed(self.model, self.reference.at(times), times)
+        return times, radians_passed(self.model, self.guide.at(times), times)
 
     @cached_property
     def _nominal_flight(self) -> Callable[[float], Flight]:
@@ -144,13 +167,14 @@ class Corrector:
         return lru_cache(maxsize=512)(self._fly_nominal)
 
     def _fly_nominal(self, earliest: float) -> Flight:
-        slots, burns = None, self.reference.burns.between(earliest, self.target.time)
+        slots, burns = None, self.guide.burns.between(earliest, self.target.time)
         if self.later_times is not None:
             slots = np.array([earliest, *(time for time in self.later_times if time > earliest)])
             allowed = np.isin(burns.times, slots)
             burns = Burns(burns.times[allowed], burns.vectors[allowed])
-        mesh = self._mesh(np.union1d([earliest, self.target.time], [] if slots is None else slots))
-        nodes = self.reference.at(mesh[:-1])
+        ends = [earliest, self.target.time, self.target.horizon]
+        mesh = self._mesh(np.union1d(ends, [] if slots is None else slots))
+        nodes = self.guide.at(mesh[:-1])
         rendezvous = Rendezvous(self.model, nodes[0], self.target, mesh, self.cone, slots)
         return Flight(rendezvous, nodes, burns, 0.0)
 
@@ -169,8 +193,12 @@ class Corrector:
         state = (lambda: optimum.arrival) if len(times) else (lambda: coast.states[0])
         since, slide = np.append(coast.times[0], times)[-1], flight.slide + optimum.move.slide
         at_deadline = (times == self.target.time) & (self.later_times is None)
-        # With fewer than two burns any of many multipliers fits, so none is a derivative.
-        unique = optimum.multipliers * (1.0 if len(times) > 1 else np.nan)
+        # With too few burns any of many multipliers fits, so none is a derivative.
+        is_smooth, last_day = (
+            len(times) >= flight.rendezvous.fewest_burns,
+            flight.node_rows[flight.last_day_node],
+        )
+        unique = optimum.multipliers * (1.0 if is_smooth else np.nan)
         return Correction(
             burns=optimum.burns,
             cost=optimum.cost,
@@ -181,7 +209,7 @@ class Corrector:
             launch_multiplier=-unique[0] @ flight.to_middle[0] @ launch_effect,
             delay_multiplier=delay_costs[times == flight.times[0]].sum(),
             deadline_multiplier=0.0 - delay_costs[at_deadline].sum(),
-            target_multiplier=unique[-1] @ flight.to_middle[-1],
+            target_multiplier=unique[-1] @ flight.to_middle[last_day],
             launch_coast=coast,
             optimum=optimum,
         )

@@ -11,13 +11,21 @@ from halostudy.corrections.reference import Fibre
 
 
 class Target(Protocol):
-    """A state at a fixed time, or a curve of them along which the solver may slide."""
+    """A state at a fixed time, a curve of them along which the solver may slide, or a plane."""
 
     slides: ClassVar[bool]
 
     @property
     def time(self) -> float:
         """No impulse falls later."""
+
+    @property
+    def horizon(self) -> float:
+        """When the target must be met."""
+
+    @property
+    def normal(self) -> Floats | None:
+        """Of unit length, if any state on a plane through the target's will do."""
 
     def at(self, slide: float) -> Floats:
         """The state and its first two derivatives by the slide, (3, 6)."""
@@ -26,8 +34,17 @@ class Target(Protocol):
         """When a spacecraft counts as arrived, given its state after its last impulse."""
 
 
+class _OnTheLastDay:
+    normal: ClassVar[None] = None
+    time: float
+
+    @property
+    def horizon(self) -> float:
+        return self.time
+
+
 @dataclass(frozen=True)
-class StateTarget:
+class StateTarget(_OnTheLastDay):
     """One state. That of the reference on the last day poses halo orbit insertion, HOI."""
 
     slides: ClassVar[bool] = False
@@ -42,7 +59,7 @@ class StateTarget:
 
 
 @dataclass(frozen=True)
-class ManifoldTarget:
+class ManifoldTarget(_OnTheLastDay):
     """Any state that winds onto the reference in step with it: manifold insertion, MOI."""
 
     slides: ClassVar[bool] = True

@@ -1,5 +1,6 @@
 """The neighbourhood of a libration point, in any force model."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,9 +38,16 @@ class Region:
 
     def places(self, states: Floats, times: Floats) -> Floats:
         """Rotating positions from the secondary, scaled so that the point is at (1, 0, 0)."""
-        positions = self.model.to_rotating(states, times)[:, :3]
-        offsets = positions - self.model.system.centre("secondary")
-        return offsets * outward(self.point) / self.size
+        return self.placer(times)(states)
+
+    def placer(self, times: Floats) -> Callable[[Floats], Floats]:
+        """The same, for many paths at the same times: the frame is placed once."""
+        centre = np.pad(self.model.system.centre("secondary"), (0, 3))
+        corners = centre + np.eye(4, 6) * [1, 1, 1, 0, 0, 0] * outward(self.point) * self.size
+        placed = self.model.from_rotating(np.repeat(corners, len(times), 0), np.tile(times, 4))
+        *tips, origin = np.split(placed[:, :3], 4)
+        inverse = np.linalg.inv(np.stack([tip - origin for tip in tips], axis=-1))
+        return lambda states: np.matvec(inverse, states[:, :3] - origin)
 
     def holds(self, places: Floats) -> Mask:
         return (places[:, 0] > INNER) & (places[:, 0] < OUTER) & (norms(places[:, 1:]) < WIDEST)

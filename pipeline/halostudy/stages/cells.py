@@ -7,6 +7,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from halostudy.arrays import norms
+from halostudy.corrections.bounded import bounded_target
 from halostudy.corrections.cone import Cone
 from halostudy.corrections.methods import MOST_BURNS, MethodName
 from halostudy.corrections.reference import Reference
@@ -77,7 +78,10 @@ class CellJob:
         latest = self.latest_days / system.time_days
         if technique == "HOI":
             return self.solver.corrector(StateTarget(nominal.goal(latest), latest))
-        fibre = nominal.fibre(latest, Region(nominal.model, self.solver.point))
+        region = Region(nominal.model, self.solver.point)
+        if technique == "BOUNDED":
+            return self.solver.corrector(bounded_target(nominal, region, latest))
+        fibre = nominal.fibre(latest, region)
         offset = self.solver.offset_km / system.length_km
         return self.solver.corrector(ManifoldTarget(fibre, latest, offset))
 

@@ -69,15 +69,14 @@ def solve(
     job: CellJob, sweep: xr.Dataset, section: SensitivitySection, pool: Fanning, label: str
 ) -> xr.Dataset:
     axes = {dim: sweep[dim].variable for dim in CELL_DIMS}
-    cells = grid_cases(axes)
+    cells: list[Any] = grid_cases(axes)
     names = ["status", "reason", "cost", "n_maneuvers", "multiplier_launch_error"]
     flat = {name: sweep[name].values.ravel() for name in [*names, "multiplier_tcm1_min"]}
     solved = np.flatnonzero(flat["status"] == CONVERGED)
     # The cost has its kink where the first correction shrinks to nothing.
     errors, delays = (np.array([cell[index] for cell in cells]) for index in (2, 3))
-    suspects = solved[
-        (flat["n_maneuvers"][solved] < 2) | (abs(errors[solved]) < ERROR_STEP_M_S / 2)
-    ]
+    has_no_slope = np.isnan(flat["multiplier_launch_error"])
+    suspects = solved[has_no_slope[solved] | (abs(errors[solved]) < ERROR_STEP_M_S / 2)]
     sample = np.random.default_rng(0).permutation(solved)[: section.checked_cells]
     rows = np.union1d(sample, suspects)
     near = pool.fan_out(NeighboursJob(job), [cells[row] for row in rows], label)
@@ -88,7 +87,7 @@ def solve(
     alike = near["n_maneuvers"] == flat["n_maneuvers"][rows, None, None]
     central = np.ma.masked_array(sides, ~alike).mean(axis=-1).filled(np.nan)
     slopes = near["multiplier_launch_error"][:, 0]
-    at_kink = np.isin(rows, suspects) & (flat["n_maneuvers"][rows] < 2)
+    at_kink = np.isin(rows, suspects) & has_no_slope[rows]
     hidden = np.flatnonzero(np.isin(rows, suspects) & ~at_kink)
     slopes[hidden], differences = _either_side(job, [cells[r] for r in rows[hidden]], pool, label)
     at_kink[hidden] = _turns(slopes[hidden])

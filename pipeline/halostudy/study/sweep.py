@@ -28,7 +28,7 @@ MAX_LATER_DAYS = 500
 
 AxisName = Literal["sun", "anti-sun", "velocity"]
 MethodName = Literal["primer", "staggered"]
-TechniqueName = Literal["HOI", "MOI"]
+TechniqueName = Literal["HOI", "MOI", "BOUNDED"]
 Technique = Annotated[TechniqueName, any_case(TechniqueName)]
 
 
@@ -121,7 +121,8 @@ class SweepSection(CorrectionSection):
         BeforeValidator(as_list, json_schema_input_type=TechniqueName | list[TechniqueName]),
         SORTED_SET,
     ] = ("HOI", "MOI")
-    """HOI ends on the halo; MOI ends on its stable manifold."""
+    """HOI ends on the reference, MOI on its stable manifold, and BOUNDED on any path that stays
+    about the libration point."""
     max_maneuvers: Counts = (4,)
     """Counts every impulse after launch, the insertion included."""
     launch_error_m_s: Numbers

@@ -1,0 +1,163 @@
+"""The target of any path that stays about a libration point: BOUNDED.
+
+Such paths divide those that fall back from those that escape, so staying is one condition. It is
+posed far ahead, as a plane through one path that stays, the guide. The plane's error shrinks by as
+much as departures grow on the way there.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from halostudy.arrays import Floats, norms
+from halostudy.corrections.arcs import Arcs
+from halostudy.corrections.flight import Flight
+from halostudy.corrections.reference import Burns, Reference
+from halostudy.dynamics.model import chain, transition
+from halostudy.errors import SolverError
+from halostudy.orbits.region import Region
+
+GROWTH = 1e5
+"""Of a departure, from the last day to the plane."""
+NORMAL_GROWTH = 30.0
+"""Beyond the plane, to tell the direction that grows from the others."""
+# Spans in the point's own e-folding times.
+LONGEST_SPAN, ARRIVAL_SPAN, SETTLING_SPAN, KEPT_SPAN, SAMPLE_SPAN = 40.0, 8.0, 24.0, 10.0, 0.125
+HALVINGS = 60
+NUDGES = 10.0 ** np.arange(-4.0, 0.1, 0.5)
+"""Impulses tried to bracket the one that stays, in the point's distance for each e-folding time."""
+FARTHEST = 1.0
+"""From the point, in its distance from the secondary, unless the guide itself goes as far."""
+
+
+@dataclass(frozen=True)
+class BoundedTarget:
+    slides: ClassVar[bool] = False
+    guide: Reference
+    region: Region
+    time: float
+    horizon: float
+    normal: Floats
+
+    def at(self, slide: float) -> Floats:
+        return np.vstack([self.guide.at(np.array([self.horizon])), np.zeros((2, 6))])
+
+    def insertion_time(self, state: Callable[[], Floats], time: float, slide: float) -> float:
+        return time
+
+    def check(self, flight: Flight) -> None:
+        """Meeting the plane means nothing for a path that has left the point on the way."""
+        times = flight.times[flight.times >= self.time]
+        own, guides = (
+            norms(self.region.places(states, times) - [1.0, 0.0, 0.0])
+            for states in (flight.states[-len(times) :], self.guide.at(times))
+        )
+        arrived = np.logical_or.accumulate(guides < FARTHEST / 2) | (times == times[-1])
+        if own[arrived].max() > max(FARTHEST, 1.2 * guides[arrived].max()):
+            raise SolverError(
+                "not_bounded", f"the cheapest path found strays too far from {self.region.point}"
+            )
+
+
+def bounded_target(reference: Reference, region: Region, time: float) -> BoundedTarget:
+    """With no impulse after `time`."""
+    failures = []
+    for guide in _guides(reference, region, time + LONGEST_SPAN * region.e_folding):
+        try:
+            return _aimed_along(guide, region, time)
+        except SolverError as error:
+            failures.append(error)
+    raise failures[-1]
+
+
+def _guides(reference: Reference, region: Region, end: float) -> Iterator[Reference]:
+    """The path that stays by one nudge at launch; the reference; it, nudged at its last burn."""
+    if natural := _staying(region, reference.launch_state, reference.launch_time, end):
+        yield natural
+    burns = reference.burns.between(reference.launch_time, end - LONGEST_SPAN * region.e_folding)
+    if isinstance(reference, Arcs) and len(burns.times):
+        arc = int(np.searchsorted(reference.times, burns.times[-1]))
+        if later := _staying(region, reference.states[arc], reference.times[arc], end):
+            times = np.append(reference.times[:arc], later.times)
+            yield Arcs(
+                region.model, times, np.vstack([reference.states[:arc], later.states]), burns
+            )
+    yield reference
+
+
+def _aimed_along(guide: Reference, region: Region, time: float) -> BoundedTarget:
+    model, span = region.model, np.arange(0.0, LONGEST_SPAN, SAMPLE_SPAN) * region.e_folding
+    times = time + span[time + span <= guide.end_time]
+    if len(times):
+        distances = norms(region.places(guide.at(times), times) - [1.0, 0.0, 0.0])
+        near = np.append(distances < 1.5 * FARTHEST, False)
+        first = int(np.argmax(near))
+        times = times[first : first + int(np.argmin(near[first:]))]
+    if len(times) < 1 / SAMPLE_SPAN:
+        raise SolverError(
+            "not_bounded", f"no path near the reference was found that stays about {region.point}"
+        )
+    # Dividing velocities by the rate of growth makes them lengths.
+    lengths = np.repeat([1.0, region.e_folding], 3)
+    legs = lengths[:, None] * model.flow(guide.at(times[:-1]), times[:-1], times[1:])[1] / lengths
+    growths = np.linalg.norm(chain(legs), 2, axis=(1, 2))
+    growths /= growths[int(1 / SAMPLE_SPAN) - 1] / np.e  # Less the first swing of a departure.
+    if growths.max() < GROWTH * NORMAL_GROWTH:
+        raise SolverError(
+            "no_manifold",
+            f"departures from the reference grow too slowly about {region.point} to tell the paths "
+            "that stay from those that leave",
+        )
+    plane, beyond = (int(np.argmax(growths >= each)) for each in (GROWTH, GROWTH * NORMAL_GROWTH))
+    normal = lengths * np.linalg.svd(chain(legs[plane : beyond + 1])[-1])[2][0]
+    return BoundedTarget(guide, region, time, float(times[plane]), normal / norms(normal))
+
+
+def _staying(region: Region, state: Floats, time: float, end: float) -> Arcs | None:
+    """Rounding throws one coast off within some turns, so it is nudged afresh from time to time."""
+    times, states, kept = [time], [], KEPT_SPAN * region.e_folding
+    for _ in range(int((end - time) / kept) + 1):
+        nudged = _nudged_to_stay(region, state, times[-1])
+        if nudged is None:
+            return None
+        states.append(nudged)
+        times.append(times[-1] + kept)
+        state = region.model.coast(nudged, *times[-2:]).end_state
+    return Arcs(
+        region.model, np.array(times), np.array(states), Burns(np.empty(0), np.empty((0, 3)))
+    )
+
+
+def _nudged_to_stay(region: Region, state: Floats, time: float) -> Floats | None:
+    """Bisection on the side by which a path leaves, along the impulse that tells most."""
+    model = region.model
+    times = time + np.arange(0.0, SETTLING_SPAN, SAMPLE_SPAN) * region.e_folding
+    places_of = region.placer(times)
+    ahead = transition(model, model.coast(state, time, time + region.e_folding))
+    along = np.pad(np.linalg.svd(ahead[:3, 3:])[2][0], (3, 0)) * region.size / region.e_folding
+
+    def fate(nudge: float) -> float:
+        """1 for leaving on the far side and -1 on the near side; 0 for staying."""
+        path = model.coast(state + nudge * along, time, times[-1])
+        places = places_of(path.at(times.clip(max=path.end_time)))
+        stay = region.stay(places)
+        if stay.start * SAMPLE_SPAN > ARRIVAL_SPAN:
+            return float(np.sign(places[0, 0] - 1.0))
+        return 0.0 if stay.stop == len(times) else float(np.sign(places[stay.stop, 0] - 1.0))
+
+    own = fate(0.0)
+    if not own:
+        return state
+    tried = (sign * nudge for nudge in NUDGES for sign in (1.0, -1.0))
+    other = next((nudge for nudge in tried if fate(nudge) != own), None)
+    if other is None:
+        return None
+    same = 0.0
+    for _ in range(HALVINGS):
+        middle = (same + other) / 2
+        if not (side := fate(middle)):
+            return state + middle * along
+        same, other = (middle, other) if side == own else (same, middle)
+    return None
