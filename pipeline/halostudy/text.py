@@ -1,8 +1,12 @@
 """Reading a text file however its editor saved it."""
 
 import codecs
+import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from halostudy.errors import StudyError
 
@@ -19,6 +23,7 @@ _PLAIN = str.maketrans(
 # The fence around a Markdown block, and a terminal's colour codes.
 _PASTED = re.compile(r"^```\w*[ \t]*$|\x1b\[[\d;]*m", re.MULTILINE)
 UNREADABLE = "\N{REPLACEMENT CHARACTER}"
+BLOCK_BYTES = 2**20
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -27,18 +32,65 @@ def read_text(path: Path, max_bytes: int) -> str:
     A legacy code page cannot be told from a file, so its bytes become `UNREADABLE`. They do no harm
     in a comment; the caller must refuse them anywhere that matters.
     """
+    return "".join(read_blocks(path, max_bytes))
+
+
+def read_blocks(path: Path, max_bytes: int) -> Iterator[str]:
+    """As `read_text`, a piece at a time."""
+    decoder, rest = None, ""
+    for data in _byte_blocks(path, max_bytes):
+        decoder = decoder or codecs.getincrementaldecoder(_encoding(data))("replace")
+        text = rest + decoder.decode(data)
+        # What is cleaned away must not be split between two pieces.
+        cut = text.rfind("\n") + 1 or len(text.rstrip("\r"))
+        rest = text[cut:]
+        yield _clean(text[:cut])
+    if decoder:
+        yield _clean(rest + decoder.decode(b"", final=True))
+
+
+def read_start(path: Path) -> bytes:
+    """Enough to tell a binary format by."""
+    with _opened(path) as file:
+        return file.read(1024)
+
+
+def ends_in_space(path: Path) -> bool:
+    """If not, the last word may have been cut."""
+    with _opened(path) as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - 4))
+        return file.read().rstrip(b"\0\x1a")[-1:].isspace()
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[BinaryIO]:
     try:
         with path.open("rb") as file:
-            data = file.read(max_bytes + 1)
+            yield file
     except OSError as error:
         raise StudyError(f"{path}: {error.strerror}. Check the path.") from error
-    if len(data) > max_bytes:
-        raise StudyError(
-            f"{path}: the file is larger than the limit of {max_bytes / 2**20:g} MiB. "
-            "Check that it is the right file."
-        )
-    text = re.sub(r"\r*\n|\r", "\n", data.decode(_encoding(data), errors="replace"))
-    return _PASTED.sub("", text.translate(_PLAIN))
+
+
+def _byte_blocks(path: Path, max_bytes: int) -> Iterator[bytes]:
+    with _opened(path) as file:
+        stated, count = os.fstat(file.fileno()).st_size, 0
+        while data := file.read(BLOCK_BYTES):
+            count += len(data)  # A pipe states no size.
+            if max(stated, count) > max_bytes:
+                raise StudyError(
+                    f"{path}: the file is larger than the limit of {max_bytes / 2**20:g} MiB. "
+                    "Check that it is the right file."
+                )
+            yield data
+
+
+def _clean(text: str) -> str:
+    # The tests before the patterns save seconds on a large file.
+    text = text.replace("\r\n", "\n")
+    if "\r" in text:
+        text = re.sub(r"\r*\n|\r", "\n", text)
+    text = text.translate(_PLAIN)
+    return _PASTED.sub("", text) if "`" in text or "\x1b" in text else text
 
 
 def _encoding(data: bytes) -> str:
