@@ -2,11 +2,13 @@
 
 import re
 from datetime import date, datetime, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 SCALES = ("UTC", "TDB", "TT", "TAI", "GPS")
 J2000_JD = 2_451_545.0
 _J2000_NOON = datetime(2000, 1, 1, 12)
+_JD_BEFORE_YEAR_1 = 1_721_425
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _DAYS = [
     re.compile(pattern)
@@ -20,6 +22,9 @@ _DAYS = [
 _TIME = re.compile(
     r"(?:[t, ]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d*)?))?)? *(?:z|([-+])(\d\d):?(\d\d))?"
 )
+# The two forms that fill long files, which are read without trying every other.
+_STAMP = re.compile(r"(.{8,16}?)[T ]([01]\d|2[0-3]):([0-5]\d):([0-5]\d(?:\.\d*)?)Z?")
+_JULIAN = re.compile(r"(\d{7})(\.\d+)?")
 
 
 class Date(NamedTuple):
@@ -49,13 +54,20 @@ def format_days(days: float, timespec: str = "minutes") -> str:
 
 def parse_date(text: str, scale: str = "UTC") -> Date:
     """A scale named at the end overrides the default. Raises `ValueError`, with the remedy."""
-    words = text.lower().split()
-    if words and words[-1].upper() in SCALES:
-        scale = words.pop().upper()
-    plain = " ".join(words).removeprefix("a.d. ")
+    if (stamp := _STAMP.fullmatch(text)) and (whole := _whole_day(stamp[1])):
+        return Date(whole, 3600 * int(stamp[2]) + 60 * int(stamp[3]) + float(stamp[4]), scale)
     try:
-        if julian := re.fullmatch(r"(?:jd ?)?(\d{7}(?:\.\d*)?)", plain):
-            return from_days(float(julian[1]) - J2000_JD, scale)
+        if julian := _JULIAN.fullmatch(text):
+            # Apart from the day, as one float holds a Julian date to only 40 microseconds.
+            later, share = divmod(float(julian[2] or 0) + 0.5, 1.0)
+            day_number = int(julian[1]) + int(later) - _JD_BEFORE_YEAR_1
+            return Date(date.fromordinal(day_number), share * 86_400.0, scale)
+        words = text.lower().split()
+        if words and words[-1].upper() in SCALES:
+            scale = words.pop().upper()
+        plain = " ".join(words).removeprefix("a.d. ")
+        if number := re.fullmatch(r"(?:jd ?)?(\d{7}(?:\.\d*)?|\d\.\d+[ed]\+?0*6)", plain):
+            return from_days(float(number[1].replace("d", "e")) - J2000_JD, scale)
         for pattern in _DAYS:
             if (day := pattern.match(plain)) and (time := _TIME.fullmatch(plain, day.end())):
                 return _date(_day(day.groupdict()), time, scale)
@@ -65,6 +77,15 @@ def parse_date(text: str, scale: str = "UTC") -> Date:
         "this is not a date, or its day cannot be told from its month. "
         "Write it as 2001-01-15, 2001-01-15 14:30 TDB or JD 2451925.1."
     )
+
+
+@lru_cache(maxsize=64)
+def _whole_day(text: str) -> date | None:
+    found = next(filter(None, (pattern.fullmatch(text.lower()) for pattern in _DAYS)), None)
+    try:
+        return _day(found.groupdict()) if found else None
+    except (ValueError, OverflowError):
+        return None
 
 
 def _day(parts: dict[str, str]) -> date:
