@@ -94,19 +94,20 @@ def read(tmp_path, text, encoding="utf-8"):
 @pytest.mark.parametrize(("encoding", "line_end"), [("utf-8", "\n"), ("utf-16", "\r\n")])
 def test_every_form_reads_the_same(tmp_path, states, write, encoding, line_end):
     track = read(tmp_path, write(states).replace("\n", line_end), encoding)
-    assert track.days == pytest.approx(DAYS, abs=1e-8)
-    assert track.positions_km == pytest.approx(states[:, :3], abs=1e-3)
+    days, rows = np.unique(track.days, return_index=True)
+    assert days == pytest.approx(DAYS, abs=1e-8)
+    assert track.states[rows] == pytest.approx(states, abs=1e-6)
 
 
 @pytest.mark.parametrize(
     ("write", "old", "new", "message"),
     [
-        (horizons, "GEOMETRIC", "LT CORRECTED", "line 4: .*light-time corrected"),
+        (horizons, "GEOMETRIC", "LT+S CORRECTED", "line 4: .*stellar aberration"),
         (horizons, "$$EOE", "", "whole file"),
         (horizons, "BODY CENTER", "Goldstone", "the centre is"),
         (horizons, ": ICRF", ": FK4/B1950", "the frame is"),
         (horizons, "E+05", "E+O5", "not a finite number"),
-        (horizons, "2459645.5", "1459645.5", "Julian date|outside DE440"),
+        (horizons, "2459645.5", "1459645.5", "line 9: .*no such date"),
         (oem, "EME2000", "ITRF", "REF_FRAME = ITRF"),
         (oem, "TDB", "MET", "TIME_SYSTEM = MET"),
         (oem, "CENTER_NAME", "CENTRE", "CENTER_NAME is missing"),
@@ -139,5 +140,3 @@ def test_two_horizons_tables_of_jwst_give_one_halo():
     first, second = (fitted(outside(f"horizons/{name}"), system="sun-earth") for name in names)
     assert [first.attrs[key] for key in ("point", "branch")] == ["L2", "south"]
     assert abs(first.az - second.az) < 0.1 * first.fit_rms < 4000
-    with pytest.raises(StudyError, match="light-time"):
-        read_track(outside("horizons/jwst_sun_icrf_lighttime_csv.txt"))

@@ -1,1 +1,1 @@
-"""Files that other tools write and read: Horizons tables and CCSDS messages."""
+"""Files that other tools write and read: Horizons, CCSDS, SPK, STK and CSV."""

@@ -1,31 +1,25 @@
 """The syntax that CCSDS orbit messages share (CCSDS 502.0-B-3), in key-value form or XML."""
 
 import re
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 from xml.parsers import expat
 
-from halostudy.dates import SCALES, Date, parse_date
 from halostudy.errors import StudyError
-from halostudy.formats.records import Line, numbered_lines
-
-ICRF_NAMES = ("ICRF", "ICRF1", "ICRF2", "ICRF3", "EME2000", "GCRF", "J2000")
-"""They differ by some 20 milliarcseconds, which is 150 m at the Sun-Earth libration points."""
-_CENTRES = {
-    "EARTH": "earth",
-    "MOON": "moon",
-    "SUN": "sun",
-    "SOLAR SYSTEM BARYCENTER": "barycentre",
-    "SSB": "barycentre",
-    "EARTH BARYCENTER": "earth-moon",
-    "EARTH MOON BARYCENTER": "earth-moon",
-    "EMB": "earth-moon",
-}
+from halostudy.formats.choices import Choices
+from halostudy.formats.conventions import CENTRE, FRAME, TIME_SCALE
+from halostudy.formats.lines import Line, numbered_lines
 
 
-def message_lines(path: Path, text: str) -> list[Line]:
+def message_lines(path: Path, blocks: Iterator[str]) -> Iterator[Line]:
     """The lines of the key-value form, without comments. XML is rewritten to that form."""
-    lines = _from_xml(path, text) if text.lstrip().startswith("<") else numbered_lines(path, text)
-    return [line for line in lines if not line.text.upper().startswith("COMMENT")]
+    first = next((block for block in blocks if block.strip()), "")
+    if first.lstrip().startswith("<"):
+        lines = _from_xml(path, chain([first.lstrip()], blocks))
+    else:
+        lines = numbered_lines(path, chain([first], blocks))
+    return (line for line in lines if line.text[:7].upper() != "COMMENT")
 
 
 class Keywords(dict[str, Line]):
@@ -43,24 +37,20 @@ class Keywords(dict[str, Line]):
         self[key.strip().upper()] = line._replace(text=re.sub(r"\[.*\]", "", value).strip())
 
     @property
-    def centre(self) -> str:
-        line = self["CENTER_NAME"]
-        name = re.sub("[-_]", " ", line.text.upper()).replace("CENTRE", "CENTER")
-        if name not in _CENTRES:
-            raise line.fault(f"CENTER_NAME = {line.text}: use one of {', '.join(_CENTRES)}.")
-        return _CENTRES[name]
+    def names(self) -> tuple[str, ...]:
+        """Those of the object."""
+        return tuple(self[key].text for key in ("OBJECT_NAME", "OBJECT_ID") if key in self)
 
-    def date(self, line: Line, text: str) -> Date:
-        scale = self["TIME_SYSTEM"]
-        if scale.text.upper() not in SCALES:
-            raise scale.fault(f"TIME_SYSTEM = {scale.text}: use one of {', '.join(SCALES)}.")
-        try:
-            return parse_date(text, scale.text.upper())
-        except ValueError as error:
-            raise line.fault(f"{text[:40]}: {error}") from None
+    def conventions(self, choices: Choices) -> tuple[str, str, str]:
+        """The frame, the centre and the time scale."""
+        keys = {"REF_FRAME": FRAME, "CENTER_NAME": CENTRE, "TIME_SYSTEM": TIME_SCALE}
+        frame, centre, scale = (
+            kind.stated(self.get(key), key, self.start, choices) for key, kind in keys.items()
+        )
+        return frame, centre, scale
 
 
-def _from_xml(path: Path, text: str) -> list[Line]:
+def _from_xml(path: Path, blocks: Iterable[str]) -> Iterator[Line]:
     parser = expat.ParserCreate("utf-8")
     lines: list[Line] = []
     content: list[str] = []
@@ -74,6 +64,9 @@ def _from_xml(path: Path, text: str) -> list[Line]:
         nonlocal state, kind, unit
         content.clear()
         unit = f" [{attributes['units']}]" if "units" in attributes else ""
+        if unit and state is not None and not unit.lower().startswith(" [km"):
+            line = Line(path, parser.CurrentLineNumber, tag)
+            raise line.fault(f"{tag} is in{unit}. An OEM's states are in km and km/s.")
         if "id" in attributes and "version" in attributes:
             kind = attributes["id"]
             emit(f"{kind} = {attributes['version']}")
@@ -100,8 +93,15 @@ def _from_xml(path: Path, text: str) -> list[Line]:
 
     parser.StartElementHandler, parser.EndElementHandler = start, end
     parser.CharacterDataHandler, parser.EntityDeclHandler = content.append, refuse_entities
+    parser.buffer_text = True
     try:
-        parser.Parse(text.lstrip().encode(), True)
+        for block in blocks:
+            parser.Parse(block.encode(), False)
+            yield from lines
+            lines.clear()
+        parser.Parse(b"", True)
     except expat.ExpatError as error:
-        raise StudyError(f"{path}: this is not valid XML ({error}). Export it again.") from error
-    return lines
+        raise StudyError(
+            f"{path}: this is not valid XML, or is cut short ({error}). Export it again."
+        ) from error
+    yield from lines

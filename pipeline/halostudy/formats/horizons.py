@@ -1,128 +1,181 @@
 """Vector tables from JPL Horizons, in its text and CSV layouts."""
 
 import re
+from collections.abc import Iterator
+from pathlib import Path
 
-import numpy as np
-
-from halostudy.arrays import Floats
-from halostudy.dates import Date, parse_date
-from halostudy.dynamics.ephemeris import ASTRONOMICAL_UNIT_KM, ECLIPTIC_TO_ICRF
+from halostudy.dynamics.ephemeris import ASTRONOMICAL_UNIT_KM
+from halostudy.dynamics.system import SECONDS_PER_DAY
 from halostudy.errors import StudyError
-from halostudy.formats.records import Line, Segment
+from halostudy.formats.choices import Choices
+from halostudy.formats.conventions import CENTRE, FRAME, NAIF_CENTRES, TIME_SCALE
+from halostudy.formats.geocentric import light_days
+from halostudy.formats.lines import Line
+from halostudy.formats.records import Segment
+from halostudy.formats.rows import Rows, calendar
 
-_CENTRES = {"0": "barycentre", "3": "earth-moon", "10": "sun", "301": "moon", "399": "earth"}
 _SCALES = {"JDTDB": "TDB", "JDCT": "TDB", "JDUT": "UTC", "JDTT": "TT"}
-_LABEL = re.compile(r"[A-Za-z_]+ *=")
+_UNITS = {
+    "KM-S": (1.0, 1.0),
+    "KM-D": (1.0, SECONDS_PER_DAY),
+    "AU-D": (ASTRONOMICAL_UNIT_KM, SECONDS_PER_DAY),
+}
+_COLUMNS = ["X", "Y", "Z", "VX", "VY", "VZ"]
+_DATED = re.compile(r"(\S+)\s*=\s*[AB]\.")
 
 
-def read_horizons(lines: list[Line]) -> Segment:
-    # A spreadsheet pads every line with separators, and quotes some.
-    plain = [line._replace(text=line.text.replace('"', "").strip(",;\t ")) for line in lines]
-    texts = [line.text for line in plain]
-    if "$$SOE" not in texts or "$$EOE" not in texts[texts.index("$$SOE") :]:
-        raise lines[-1].fault("the table does not end with $$EOE. Download the whole file again.")
-    first = texts.index("$$SOE")
-    header = plain[:first]
-    body = [line for line in plain[first + 1 : texts.index("$$EOE", first)] if line.text]
-    _check_geometric(_entry(header, "Output type"))
-    heading = next((line for line in reversed(header) if line.text.startswith("JD")), None)
+def read_horizons(path: Path, lines: Iterator[Line], choices: Choices) -> list[Segment]:
+    header = _Header(path, lines)
+    is_delayed = header.is_delayed()
+    header.check_body(choices)
+    frame, centre, (length_km, time_s) = header.frame(choices), header.centre(choices), header.units
+    heading = next((line for line in reversed(header.lines) if line.text.startswith("JD")), None)
     names = re.split(r"\s*[,;\t]\s*", heading.text) if heading else [""]
     if not heading or names[0] not in _SCALES:
-        raise plain[first].fault("no column of Julian dates comes before this. Keep the header.")
-    if len(names) > 1:
-        rows = _csv_rows(heading, names, body)
-    else:
-        columns = " ".join(line.text for line in header if line.number > heading.number).split()
-        _check_positions(heading, columns[:1])
-        rows = _text_rows(body)
-    dates = [_date(line, words[0], _SCALES[names[0]]) for line, words in rows]
-    positions = np.array([[line.finite(word) for word in words[1:]] for line, words in rows])
-    to_icrf_km = _unit_km(_entry(header, "Output units")) * _rotation(header)
-    return Segment(_centre(header), dates, positions.reshape(-1, 3) @ to_icrf_km.T)
-
-
-def _entry(header: list[Line], *names: str) -> Line:
-    """The value of the last header line with one of these names."""
-    for line in reversed(header):
-        name, colon, value = line.text.partition(":")
-        if colon and " ".join(name.split()) in names:
-            return line._replace(text=value.strip())
-    raise StudyError(
-        f"{header[0].path if header else 'The table'}: its header has no line '{names[0]}'. "
-        "Ask Horizons for a vector table, and keep all that it writes."
-    )
-
-
-def _check_geometric(kind: Line) -> None:
-    if "cartesian" not in kind.text.lower():
-        raise kind.fault(f"Output type is {kind.text}. Ask Horizons for a vector table.")
-    if not kind.text.upper().startswith("GEOMETRIC"):
-        raise kind.fault(
-            f"Output type is {kind.text}: the positions are light-time corrected, so they are not "
-            "where the spacecraft is. Ask Horizons for geometric states (VEC_CORR='NONE')."
-        )
-
-
-def _check_positions(heading: Line, columns: list[str]) -> None:
+        raise header.end.fault("no column of Julian dates comes before this. Keep the header.")
+    scale = TIME_SCALE.settle(_SCALES[names[0]], f"it has {names[0]}", heading.fault, choices)
+    below = " ".join(line.text for line in header.lines if line.number > heading.number)
+    columns = names if len(names) > 1 else below.split()
     if "X" not in columns:
         raise heading.fault("the table has no positions. Ask for them (VEC_TABLE='2').")
+    separator = next((mark for mark in ";\t," if mark in heading.text), None)
+    rows = Rows(path, calendar(scale), 6 if "VX" in columns else 3, commas=separator in (";", "\t"))
+    if separator:
+        _read_csv(_body(header.end, lines), names, separator, rows)
+    else:
+        _read_text(_body(header.end, lines), rows)
+    days, states = rows.arrays()
+    states *= [length_km] * 3 + [length_km / time_s] * 3
+    if is_delayed:
+        days -= light_days(states)
+    return [Segment(days, states, frame, centre, is_delayed)]
 
 
-def _centre(header: list[Line]) -> str:
-    body, site = _entry(header, "Center body name"), _entry(header, "Center-site name")
-    number = re.search(r"\((-?\d+)\)", body.text)
-    is_central = site.text.upper() in ("BODY CENTER", "GEOCENTRIC")
-    if not number or number[1] not in _CENTRES or not is_central:
-        raise body.fault(
-            f"the centre is {body.text.partition('{')[0].strip()}, {site.text}. Use the centre of "
-            "the Earth (500@399), the Moon or the Sun, or a barycentre (500@0, 500@3)."
+def _unpadded(text: str) -> str:
+    """A spreadsheet pads every line with separators, and quotes some."""
+    return text.replace('"', "").strip(",;\t ")
+
+
+class _Header:
+    def __init__(self, path: Path, lines: Iterator[Line]) -> None:
+        self.lines: list[Line] = []
+        for line in lines:
+            if _unpadded(line.text) == "$$SOE":
+                self.end = line
+                return
+            self.lines.append(line._replace(text=_unpadded(line.text)))
+        raise StudyError(f"{path}: no line is $$SOE alone. Download the whole file again.")
+
+    def find(self, *names: str) -> Line | None:
+        """The value of the last line with one of these names."""
+        for line in reversed(self.lines):
+            name, colon, value = line.text.partition(":")
+            if colon and " ".join(name.split()) in names:
+                return line._replace(text=value.strip())
+        return None
+
+    def entry(self, name: str) -> Line:
+        if found := self.find(name):
+            return found
+        raise StudyError(
+            f"{self.end.path}: its header has no line '{name}'. "
+            "Ask Horizons for a vector table, and keep all that it writes."
         )
-    return _CENTRES[number[1]]
+
+    def is_delayed(self) -> bool:
+        kind = self.entry("Output type")
+        words = kind.text.upper().split()
+        if "CARTESIAN" not in words:
+            raise kind.fault(f"Output type is {kind.text}. Ask Horizons for a vector table.")
+        if words[0] not in ("GEOMETRIC", "LT", "ASTROMETRIC"):
+            raise kind.fault(
+                f"Output type is {kind.text}: a correction for stellar aberration cannot be "
+                "undone. Ask Horizons for geometric states (VEC_CORR='NONE')."
+            )
+        return words[0] != "GEOMETRIC"
+
+    def check_body(self, choices: Choices) -> None:
+        if choices.body and (target := self.find("Target body name")):
+            parts = re.split(r"[()]", target.text.partition("{")[0])
+            names = [part.strip() for part in parts if part.strip() not in ("", "spacecraft")]
+            choices.pick(target.path, [tuple(names)])
+
+    def centre(self, choices: Choices) -> str:
+        body, site = self.find("Center body name"), self.find("Center-site name")
+        if not body:
+            return CENTRE.stated(None, "Center body name", self.end, choices)
+        number, place = re.search(r"\((-?\d+)\)", body.text), site.text if site else "no site"
+        centre = NAIF_CENTRES.get(int(number[1])) if number else None
+        if place.upper() not in ("BODY CENTER", "GEOCENTRIC"):
+            centre = None
+        said = f"the centre is {body.text.partition('{')[0].strip()}, {place}"
+        is_refused = bool(number and site and not centre)
+        return CENTRE.settle(centre, said, body.fault, choices, is_refused=is_refused)
+
+    def frame(self, choices: Choices) -> str:
+        """Older tables name the frame on one line and the plane on another."""
+        frame = self.find("Reference frame")
+        plane = self.find("Coordinate systm", "Coordinate system") or frame
+        if not plane:
+            return FRAME.stated(None, "Reference frame", self.end, choices)
+        words = f"{frame.text if frame else ''} {plane.text}".upper()
+        axes = "ecliptic" if "ECLIPTIC" in words else "icrf"
+        return FRAME.settle(
+            axes if re.search("ICRF|J2000", words) else None,
+            f"the frame is {plane.text}",
+            plane.fault,
+            choices,
+            is_refused=bool(re.search("B1950|FK4|OF DATE|BODY", words)),
+        )
+
+    @property
+    def units(self) -> tuple[float, float]:
+        """Of length and time, in km and s."""
+        units = self.entry("Output units")
+        if units.text[:4].upper() not in _UNITS:
+            raise units.fault(f"the units are {units.text}. Ask for KM-S, KM-D or AU-D.")
+        return _UNITS[units.text[:4].upper()]
 
 
-def _unit_km(units: Line) -> float:
-    if not units.text.upper().startswith(("KM", "AU")):
-        raise units.fault(f"the units are {units.text}. Ask for KM-S, KM-D or AU-D.")
-    return ASTRONOMICAL_UNIT_KM if units.text.upper().startswith("AU") else 1.0
+def _body(start: Line, lines: Iterator[Line]) -> Iterator[tuple[Line, str]]:
+    line = start
+    for line in lines:
+        text = _unpadded(line.text)
+        if text == "$$EOE":
+            return
+        if text:
+            yield line, text
+    raise line.fault("the table is cut short before $$EOE. Download the whole file again.")
 
 
-def _rotation(header: list[Line]) -> Floats:
-    """Older tables name the frame on one line and the plane on another."""
-    frame = _entry(header, "Reference frame")
-    plane = _entry(header, "Reference frame", "Coordinate systm", "Coordinate system")
-    words = f"{frame.text} {plane.text}".upper()
-    if not re.search("ICRF|J2000", words) or re.search("B1950|FK4|OF DATE|BODY", words):
-        raise plane.fault(f"the frame is {plane.text}. Ask for the ICRF or the ecliptic of J2000.")
-    return ECLIPTIC_TO_ICRF if "ECLIPTIC" in words else np.eye(3)
-
-
-def _date(line: Line, word: str, scale: str) -> Date:
-    try:
-        return parse_date(f"{line.finite(word):.9f}", scale)
-    except ValueError:
-        raise line.fault(f"{word!r} is not a Julian date. Export the file again.") from None
-
-
-def _csv_rows(heading: Line, names: list[str], body: list[Line]) -> list[tuple[Line, list[str]]]:
-    _check_positions(heading, names)
-    separator = next(mark for mark in ";\t," if mark in heading.text)
-    first, rows = names.index("X"), []
-    for line in body:
-        # Where semicolons divide the fields, a comma can only be a decimal point.
-        words = [word.strip().replace(",", ".") for word in line.text.split(separator)]
+def _read_csv(
+    body: Iterator[tuple[Line, str]], names: list[str], separator: str, rows: Rows
+) -> None:
+    first = names.index("X")
+    for line, text in body:
+        words = text.split(separator)
         if len(words) != len(names):
-            raise line.fault(f"{len(words)} fields under {len(names)} headings. Export it again.")
-        rows.append((line, [words[0], *words[first : first + 3]]))
-    return rows
+            raise line.fault(
+                f"{len(words)} fields under {len(names)} headings: the row is cut short or "
+                "damaged. Download the whole file again."
+            )
+        rows.add(line, words[0].strip(), words[first : first + rows.width])
 
 
-def _text_rows(body: list[Line]) -> list[tuple[Line, list[str]]]:
-    """A line with the date, then one with the position, labelled or not; the rest is not needed."""
-    rows = []
-    for line, after in zip(body, [*body[1:], None], strict=True):
-        if dated := re.match(r"(\S+)\s*=\s*[AB]\.", line.text):
-            words = _LABEL.sub(" ", after.text).split() if after else []
-            if not after or len(words) != 3 or after.text.startswith(("V", "L")):
-                raise line.fault("no X, Y and Z follow this date. Export the file again.")
-            rows.append((after, [dated[1], *words]))
-    return rows
+def _read_text(body: Iterator[tuple[Line, str]], rows: Rows) -> None:
+    """A line with the date, then the position and the velocity, labelled or not, then any rest."""
+    labels = [_COLUMNS[first : first + 3] for first in range(0, rows.width, 3)]
+    for line, text in body:
+        if dated := _DATED.match(text):
+            numbers = []
+            for expected in labels:
+                words = next(body, (line, ""))[1].replace("=", " ").split()
+                if len(words) == 6 and words[::2] == expected:
+                    words = words[1::2]
+                if len(words) != 3:
+                    raise line.fault(
+                        f"no {', '.join(expected)} follow this date: the table is cut short or "
+                        "damaged. Download the whole file again."
+                    )
+                numbers += words
+            rows.add(line, dated[1], numbers)

@@ -1,41 +1,111 @@
 """CCSDS Orbit Ephemeris Messages."""
 
-from itertools import pairwise
+from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
-from halostudy.formats.ccsds import ICRF_NAMES, Keywords
-from halostudy.formats.records import Line, Segment
+from halostudy.arrays import Floats
+from halostudy.errors import StudyError
+from halostudy.formats.ccsds import Keywords
+from halostudy.formats.choices import Choices
+from halostudy.formats.lines import Line
+from halostudy.formats.records import Segment, check_count
+from halostudy.formats.rows import Rows, calendar
+
+STEPS_SHORT = 1.5
+"""A writer may stop at the last whole step before its stop time, but no earlier."""
 
 
-def read_oem(lines: list[Line]) -> list[Segment]:
-    starts = [index for index, line in enumerate(lines) if line.text.upper() == "META_START"]
-    if not starts:
-        raise lines[-1].fault("the message has no META_START. Export the whole file again.")
-    return [_segment(lines[start:end]) for start, end in pairwise([*starts, len(lines)])]
+def read_oem(path: Path, lines: Iterator[Line], choices: Choices) -> list[Segment]:
+    start = next((line for line in lines if line.text.upper() == "META_START"), None)
+    if not start:
+        raise StudyError(f"{path}: it holds no OEM segment (META_START). Export it again, whole.")
+    segments, objects, count = [], [], 0
+    while start:
+        block = _Block(start, choices)
+        start = block.read(lines)
+        if not start:
+            block.check_whole()
+        objects.append(block.keywords.names)
+        if block.rows:
+            segments.append(block.segment(block.rows, is_last=not start))
+            count += len(segments[-1].days)
+            check_count(path, count)
+    choices.pick(path, [names for names in objects if names] or [()])
+    if segments and not any(len(segment.days) for segment in segments):
+        raise StudyError(
+            f"{path}: no state lies between USEABLE_START_TIME and USEABLE_STOP_TIME. "
+            "Export it again, whole."
+        )
+    return segments
 
 
-def _segment(lines: list[Line]) -> Segment:
-    keywords, rows = Keywords(lines[0]), []
-    for line in lines[1:]:
-        if line.text.upper() == "COVARIANCE_START":
-            break
-        if "=" in line.text:
-            keywords.read(line)
-        elif line.text.upper() != "META_STOP":
-            rows.append((line, line.text.split()))
-    centre, frame = keywords.centre, keywords["REF_FRAME"]
-    if frame.text.upper() not in ICRF_NAMES:
-        raise frame.fault(f"REF_FRAME = {frame.text}: use one of {', '.join(ICRF_NAMES)}.")
-    for line, words in rows:
+class _Block:
+    """From one META_START to the next."""
+
+    def __init__(self, start: Line, choices: Choices) -> None:
+        self.keywords, self.choices, self.last = Keywords(start), choices, start
+        self.rows: Rows | None = None
+        self.has_states = self.in_covariance = False
+
+    def read(self, lines: Iterator[Line]) -> Line | None:
+        """Returns the line that starts the next block."""
+        for line in lines:
+            text = line.text
+            mark = "" if text[0].isdigit() else text.upper()
+            if mark == "META_START":
+                return line
+            self.last = line
+            if mark in ("COVARIANCE_START", "COVARIANCE_STOP"):
+                self.in_covariance = mark == "COVARIANCE_START"
+            elif self.in_covariance or mark == "META_STOP":
+                continue
+            elif "=" not in text:
+                self._add(line)
+            elif not self.has_states:
+                self.keywords.read(line)
+        return None
+
+    def _add(self, line: Line) -> None:
+        words = line.text.split()
         if len(words) not in (7, 10):
-            raise line.fault("a state is an epoch and six or nine numbers. Export the file again.")
-    dates = [keywords.date(line, words[0]) for line, words in rows]
-    positions = np.array([[line.finite(word) for word in words[1:4]] for line, words in rows])
-    # States outside the useable span are there only to pad the interpolation.
-    first, last = (
-        keywords.date(keywords[key], keywords[key].text).days if key in keywords else default
-        for key, default in [("USEABLE_START_TIME", -np.inf), ("USEABLE_STOP_TIME", np.inf)]
-    )
-    kept = [index for index, date in enumerate(dates) if first <= date.days <= last]
-    return Segment(centre, [dates[index] for index in kept], positions.reshape(-1, 3)[kept])
+            raise line.fault(
+                f"{line.text[:40]!r} is cut short or damaged: a state is an epoch and six or nine "
+                "numbers. Export the file again."
+            )
+        if not self.has_states and self.choices.wants(self.keywords.names):
+            self.rows = Rows(line.path, calendar(self.keywords.conventions(self.choices)[2]))
+        self.has_states = True
+        if self.rows:
+            self.rows.add(line, words[0], words[1:7])
+
+    def check_whole(self) -> None:
+        if self.in_covariance or not self.has_states:
+            missing = "COVARIANCE_STOP" if self.in_covariance else "this segment's states"
+            raise self.last.fault(f"the file is cut short before {missing}. Export it again.")
+        if self.rows:
+            self.rows.check_last_number(self.last)
+
+    def segment(self, rows: Rows, *, is_last: bool) -> Segment:
+        frame, centre, scale = self.keywords.conventions(self.choices)
+        days, states = rows.arrays()
+        if is_last:
+            self._check_stop(days, scale)
+        # States outside the useable span are there only to pad the interpolation.
+        first, last = (self.keywords.get(f"USEABLE_{end}_TIME") for end in ("START", "STOP"))
+        kept = slice(
+            np.searchsorted(days, first.days(scale)) if first else None,
+            np.searchsorted(days, last.days(scale), "right") if last else None,
+        )
+        return Segment(days[kept], states[kept], frame, centre)
+
+    def _check_stop(self, days: Floats, scale: str) -> None:
+        key = "USEABLE_STOP_TIME" if "USEABLE_STOP_TIME" in self.keywords else "STOP_TIME"
+        step_days = np.diff(days[-10:]).max(initial=1e-5)
+        stop = self.keywords.get(key)
+        if stop and stop.days(scale) - days[-1] > STEPS_SHORT * step_days:
+            raise self.last.fault(
+                f"the file is cut short: its states end well before {key} = {stop.text}. Export "
+                f"it again, or if it was shortened on purpose, correct line {stop.number}."
+            )

@@ -1,6 +1,7 @@
-"""The covariance of a CCSDS Orbit Parameter Message."""
+"""The state and the covariance of a CCSDS Orbit Parameter Message."""
 
 import re
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -8,15 +9,21 @@ import numpy as np
 
 from halostudy.arrays import Floats
 from halostudy.covariance import check_covariance
+from halostudy.dynamics.ephemeris import check_span
 from halostudy.errors import StudyError
-from halostudy.formats.ccsds import ICRF_NAMES, Keywords, message_lines
-from halostudy.text import read_text
+from halostudy.formats.ccsds import Keywords, message_lines
+from halostudy.formats.choices import NO_CHOICES, Choices
+from halostudy.formats.conventions import TIME_SCALE
+from halostudy.formats.geocentric import geocentric
+from halostudy.formats.tracks import Track
+from halostudy.text import read_blocks
 
 MAX_BYTES = 2**20
 _COMPONENTS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 _LOCAL: dict[str, Literal["rtn", "tnw"]] = {"RTN": "rtn", "RSW": "rtn", "QSW": "rtn", "TNW": "tnw"}
 _NO_LAUNCH_BODY = re.compile(r"^(SUN|SSB|EMB)$|BARYCENT", re.IGNORECASE)
-_INERTIAL = (*ICRF_NAMES, "TOD", "MOD", "TEME")
+_ICRF_NAMES = ("ICRF", "ICRF1", "ICRF2", "ICRF3", "EME2000", "GCRF", "J2000")
+_INERTIAL = (*_ICRF_NAMES, "TOD", "MOD", "TEME")
 
 
 class Covariance(NamedTuple):
@@ -25,45 +32,76 @@ class Covariance(NamedTuple):
     frame: Literal["rtn", "tnw", "inertial"]
     state: Floats
     """The message's own, in the same frame if that is inertial."""
+    days: float | None
+    """The message's epoch, in TDB since J2000, if it gives one."""
+
+
+def read_state(path: Path, choices: Choices = NO_CHOICES) -> Track:
+    """A track of one row. The message's maneuvers are not applied."""
+    keywords = _read(path, r"[XYZ](_DOT)?", "state")
+    choices.pick(path, [keywords.names])
+    frame, centre, scale = keywords.conventions(choices)
+    epoch = keywords["EPOCH"]
+    days = np.array([epoch.days(scale)])
+    try:
+        check_span(days[0], days[0])
+    except ValueError as error:
+        raise epoch.fault(f"EPOCH = {epoch.text}: {error}") from None
+    return Track(days, geocentric(days, _state(keywords)[None], frame, centre))
 
 
 def read_covariance(path: Path) -> Covariance:
-    lines = message_lines(path, read_text(path, MAX_BYTES))
+    keywords = _read(path, r"C[XYZ]_\w+", "covariance")
+    if "CX_X" not in keywords:
+        raise StudyError(f"{path}: this OPM has no covariance. Add CX_X to CZ_DOT_Z_DOT.")
+    if (centre := keywords.get("CENTER_NAME")) and _NO_LAUNCH_BODY.search(centre.text):
+        raise centre.fault(f"CENTER_NAME = {centre.text}: centre the OPM on the launch body.")
+
+    matrix = np.empty((6, 6))
+    for row, column in zip(*np.tril_indices(6), strict=True):
+        entry = keywords[f"C{_COMPONENTS[row]}_{_COMPONENTS[column]}"]
+        matrix[row, column] = matrix[column, row] = entry.finite(entry.text)
+    try:
+        check_covariance(matrix)
+    except ValueError as error:
+        raise keywords["CX_X"].fault(str(error)) from None
+    state, days = _state(keywords), _epoch_days(keywords)
+    own = keywords["REF_FRAME"].text.upper()
+    frame = keywords.get("COV_REF_FRAME") or keywords["REF_FRAME"]
+    name = frame.text.upper()
+    if local := _LOCAL.get(name.removesuffix("_INERTIAL")):
+        return Covariance(matrix, local, state, days)
+    if name not in _INERTIAL or not (name == own or {name, own} <= set(_ICRF_NAMES)):
+        raise frame.fault(
+            f"the covariance is in {frame.text}. Give it in RTN or TNW, or with the state in one "
+            f"of {', '.join(_INERTIAL)}."
+        )
+    return Covariance(matrix, "inertial", state, days)
+
+
+def _read(path: Path, measured: str, what: str) -> Keywords:
+    """The keys that match `measured` must be in km and km/s."""
+    lines = list(message_lines(path, read_blocks(path, MAX_BYTES)))
     start = next((line for line in lines if "CCSDS_OPM_VERS" in line.text.upper()), None)
     if not start:
         raise StudyError(f"{path}: there is no CCSDS_OPM_VERS in it. Give an OPM, whole.")
     keywords = Keywords(start)
     for line in lines:
         keywords.read(line)
-        unit = re.search(r"\[(.*)\]", line.text)
-        if unit and re.match(r"C[XYZ]_", line.text) and not unit[1].lower().startswith("km"):
-            raise line.fault(f"the unit is {unit[1]}. An OPM's covariance is in km and km/s.")
-    if "CX_X" not in keywords:
-        raise StudyError(f"{path}: this OPM has no covariance. Add CX_X to CZ_DOT_Z_DOT.")
-    if (centre := keywords.get("CENTER_NAME")) and _NO_LAUNCH_BODY.search(centre.text):
-        raise centre.fault(f"CENTER_NAME = {centre.text}: centre the OPM on the launch body.")
+        unit = re.match(rf"(?:{measured})\s*=.*\[\s*(?P<unit>.*)\]", line.text, re.IGNORECASE)
+        if unit and not unit["unit"].lower().startswith("km"):
+            raise line.fault(f"the unit is {unit['unit']}. An OPM's {what} is in km and km/s.")
+    return keywords
 
-    def value(key: str) -> float:
-        return keywords[key].finite(keywords[key].text)
 
-    matrix = np.empty((6, 6))
-    for row, column in zip(*np.tril_indices(6), strict=True):
-        matrix[row, column] = matrix[column, row] = value(
-            f"C{_COMPONENTS[row]}_{_COMPONENTS[column]}"
-        )
-    try:
-        check_covariance(matrix)
-    except ValueError as error:
-        raise keywords["CX_X"].fault(str(error)) from None
-    state = np.array([value(key) for key in _COMPONENTS])
-    own = keywords["REF_FRAME"].text.upper()
-    frame = keywords.get("COV_REF_FRAME") or keywords["REF_FRAME"]
-    name = frame.text.upper()
-    if local := _LOCAL.get(name.removesuffix("_INERTIAL")):
-        return Covariance(matrix, local, state)
-    if name not in _INERTIAL or not (name == own or {name, own} <= set(ICRF_NAMES)):
-        raise frame.fault(
-            f"the covariance is in {frame.text}. Give it in RTN or TNW, or with the state in one "
-            f"of {', '.join(_INERTIAL)}."
-        )
-    return Covariance(matrix, "inertial", state)
+def _state(keywords: Keywords) -> Floats:
+    return np.array([keywords[key].finite(keywords[key].text) for key in _COMPONENTS])
+
+
+def _epoch_days(keywords: Keywords) -> float | None:
+    """A covariance serves without a date, as on a mission's own clock or without the extra."""
+    named = keywords.get("TIME_SYSTEM")
+    scale = TIME_SCALE.meaning(named.text) if named else None
+    if "EPOCH" not in keywords or not scale or not find_spec("erfa"):
+        return None
+    return keywords["EPOCH"].days(scale)

@@ -1,45 +1,53 @@
-"""What the readers of trajectory files share."""
+"""What the readers of trajectory files hand back, and how its parts share out the time."""
 
-import math
+from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from halostudy.arrays import Floats
-from halostudy.dates import Date
 from halostudy.errors import StudyError
+
+MAX_ROWS = 2_000_000
 
 
 class Segment(NamedTuple):
-    """Positions about one centre, in the ICRF."""
+    """States in one frame about one centre."""
 
+    days: Floats
+    """Of TDB since J2000, never falling."""
+    states: Floats
+    """In km and km/s. Velocities that the file lacks are NaN."""
+    frame: str
     centre: str
-    dates: list[Date]
-    positions_km: Floats
+    is_delayed: bool = False
+    """Whether each state is from where the centre is when the light from it arrives."""
 
 
-class Line(NamedTuple):
-    """A piece of text that knows where it stands."""
-
-    path: Path
-    number: int
-    text: str
-
-    def fault(self, problem: str) -> StudyError:
-        return StudyError(f"{self.path}, line {self.number}: {problem}")
-
-    def finite(self, word: str) -> float:
-        try:
-            value = float(word.lower().replace("d", "e"))  # Fortran writes 1.5D+03.
-        except ValueError:
-            value = math.nan
-        if not abs(value) < 1e30:
-            raise self.fault(
-                f"{word[:40]!r} is not a finite number with a decimal point. Export the file again."
-            )
-        return value
+def check_count(path: Path, rows: float, remedy: str = "Export a shorter span") -> None:
+    if rows > MAX_ROWS:
+        raise StudyError(f"{path}: it has more states than the limit of {MAX_ROWS:,}. {remedy}.")
 
 
-def numbered_lines(path: Path, text: str) -> list[Line]:
-    """Those that are not blank, without the space around them."""
-    lines = (Line(path, number, line.strip()) for number, line in enumerate(text.split("\n"), 1))
-    return [line for line in lines if line.text]
+def in_force(spans: Sequence[tuple[float, float]]) -> list[tuple[float, float, int]]:
+    """Each stretch of time, in order, with the index of the last span that covers it."""
+    edges = np.unique(spans)
+    owners = np.full(len(edges) + 1, -1)  # Of the time before each edge, and after the last.
+    places = np.searchsorted(edges, spans).reshape(-1, 2)
+    for index, (first, last) in enumerate(places):
+        owners[first + 1 : last + 1] = index
+    changes = np.flatnonzero(np.diff(owners))
+    stretches = [
+        (float(edges[first]), float(edges[last]), int(owners[last]))
+        for first, last in pairwise(changes)
+        if owners[last] >= 0
+    ]
+    # A lone instant counts wherever it does not interrupt a stretch.
+    stretches += [
+        (*spans[index], index)
+        for index, (first, last) in enumerate(places)
+        if first == last and (owners[first] < 0 or owners[first] != owners[first + 1])
+    ]
+    return sorted(stretches)

@@ -1,55 +1,125 @@
-"""A flown or planned trajectory, from a file of either kind."""
+"""A flown or planned trajectory, from a file of any kind."""
 
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from halostudy.arrays import Floats
-from halostudy.dynamics.ephemeris import body_states, check_span, tdb_days
+from halostudy.dates import format_days
+from halostudy.dynamics.ephemeris import check_span
 from halostudy.errors import StudyError
 from halostudy.formats.ccsds import message_lines
+from halostudy.formats.choices import NO_CHOICES, Choices
+from halostudy.formats.geocentric import geocentric, undelayed
 from halostudy.formats.horizons import read_horizons
+from halostudy.formats.lines import numbered_lines
 from halostudy.formats.oem import read_oem
-from halostudy.formats.records import Segment, numbered_lines
-from halostudy.text import read_text
+from halostudy.formats.records import Segment, in_force
+from halostudy.formats.spk import read_spk
+from halostudy.text import read_blocks, read_start
 
-MAX_BYTES = 2**26
+__all__ = ["Choices", "Track", "geocentric", "read_track"]
+
+MAX_BYTES = 2**29
+"""Of a text file."""
+ROUNDING_DAYS = 1e-9
+"""A row that start or stop names is kept, though its Julian date has only nine decimals."""
+_OTHER_FILES = {
+    (b"DAFETF",): "an SPK in transfer format. Convert it with NAIF's tobin",
+    (b"DAF/", b"DAS/", b"KPL/"): "a SPICE kernel, but no SPK. Give the trajectory's .bsp file",
+    (b"\x1f\x8b", b"BZh", b"\xfd7zXZ"): "compressed. Unpack it first",
+    (b"PK\x03\x04",): "a zip archive or a workbook. Unpack it, or save it as CSV",
+    (b"version https://git-lfs",): "a Git LFS pointer. Fetch the file with git lfs pull",
+}
 
 
 class Track(NamedTuple):
     days: Floats
-    """Of TDB since J2000, rising."""
-    positions_km: Floats
-    """Geocentric, in the ICRF."""
+    """Of TDB since J2000, never falling. A time is there twice where two segments meet, or where
+    the file gives it two states; the earlier comes first."""
+    states: Floats
+    """Geocentric, in the ICRF, in km and km/s, (n, 6)."""
 
 
-def read_track(path: Path) -> Track:
-    """From a Horizons vector table or a CCSDS OEM, told apart by their content."""
-    segments = [segment for segment in _segments(path) if segment.dates]
+def read_track(
+    path: Path, choices: Choices = NO_CHOICES, *, needs_velocities: bool = True
+) -> Track:
+    """The kinds of file are told apart by content. Velocities that a table lacks are NaN."""
+    first, last = choices.span_days()
+    segments = [segment for segment in _segments(path, choices) if len(segment.days)]
     if not segments:
-        raise StudyError(f"{path}: it holds no positions. Export a longer span.")
-    times, positions = [], []
-    for segment in segments:
-        days = tdb_days(segment.dates)
-        try:
-            check_span(days.min(), days.max())
-        except ValueError as error:
-            raise StudyError(f"{path}: {error}") from error
-        times.append(days)
-        positions.append(segment.positions_km + body_states(segment.centre, "earth", days)[:, :3])
-    days, order = np.unique(np.concatenate(times), return_index=True)
-    return Track(days, np.vstack(positions)[order])
+        raise StudyError(f"{path}: it holds no states. Export a longer span.")
+    if needs_velocities and any(np.isnan(segment.states[0, 3]) for segment in segments):
+        raise StudyError(
+            f"{path}: it has positions only, and {choices.section} needs velocities too. "
+            "Export it with them (in Horizons, VEC_TABLE='2')."
+        )
+    stretches = in_force([(segment.days[0], segment.days[-1]) for segment in segments])
+    span = f"It runs from {_dated(stretches[0][0])} to {_dated(stretches[-1][1])} TDB."
+    parts = [
+        _between(segments[index], max(start, first - ROUNDING_DAYS), min(end, last + ROUNDING_DAYS))
+        for start, end, index in stretches
+    ]
+    days = np.concatenate([part.days for part in parts])
+    keys = f"{choices.section}.start and {choices.section}.stop"
+    if not len(days) or days[0] == days[-1]:
+        count = "only one state" if len(days) else "no state"
+        if choices.start or choices.stop:
+            raise StudyError(f"{path}: it has {count} between {keys}. {span} Widen them.")
+        raise StudyError(f"{path}: it has {count}. Export a longer span.")
+    try:
+        # A day's margin holds the time that light takes from any spacecraft.
+        check_span(days[0], days[-1] + segments[0].is_delayed)
+    except ValueError as error:
+        raise StudyError(f"{path}: {error} {span} Trim it with {keys}.") from None
+    states = np.concatenate([_geocentric(part) for part in parts if len(part.days)])
+    # Of three or more states at one time, the first and the last tell all that happens.
+    between = np.flatnonzero(days[:-2] == days[2:]) + 1
+    return Track(np.delete(days, between), np.delete(states, between, axis=0))
 
 
-def _segments(path: Path) -> list[Segment]:
-    text = read_text(path, MAX_BYTES)
-    if "CCSDS_OEM_VERS" in text[:10_000].upper():
-        return read_oem(message_lines(path, text))
-    if "$$SOE" in text:
-        if text.lstrip().startswith("{"):  # The web API wraps the table in JSON.
-            text = text.replace("\\n", "\n")
-        return [read_horizons(numbered_lines(path, text))]
+def _dated(days: float) -> str:
+    try:
+        return format_days(days, "seconds")
+    except OverflowError:
+        return f"the year {2000 + days / 365.25:.0f}"
+
+
+def _between(segment: Segment, first: float, last: float) -> Segment:
+    """The rows of a span, less any that only repeat the one before."""
+    rows = slice(np.searchsorted(segment.days, first), np.searchsorted(segment.days, last, "right"))
+    days, states = segment.days[rows], segment.states[rows]
+    again = np.flatnonzero(days[1:] == days[:-1]) + 1
+    again = again[np.isclose(states[again], states[again - 1], 0, 0, equal_nan=True).all(axis=1)]
+    if again.size:
+        days, states = np.delete(days, again), np.delete(states, again, axis=0)
+    return segment._replace(days=days, states=states)
+
+
+def _geocentric(segment: Segment) -> Floats:
+    convert = undelayed if segment.is_delayed else geocentric
+    return convert(segment.days, segment.states, segment.frame, segment.centre)
+
+
+def _segments(path: Path, choices: Choices) -> list[Segment]:
+    start = read_start(path)
+    if start.startswith((b"DAF/SPK", b"NAIF/DAF")):
+        return read_spk(path, choices)
+    for marks, problem in _OTHER_FILES.items():
+        if start.startswith(marks):
+            raise StudyError(f"{path}: this is {problem}.")
+    rest = read_blocks(path, MAX_BYTES)
+    head = next(rest, "") + next(rest, "")
+    blocks = chain([head], rest)
+    if "CCSDS_OEM_VERS" in head[:10_000].upper():
+        return read_oem(path, message_lines(path, blocks), choices)
+    if "$$SOE" in head:
+        is_json = head.lstrip().startswith("{")  # As the web API wraps the table.
+        return read_horizons(
+            path, numbered_lines(path, blocks, "\\n" if is_json else "\n"), choices
+        )
     raise StudyError(
         f"{path}: this has neither the $$SOE of a Horizons vector table nor the CCSDS_OEM_VERS "
         "of an OEM. Give the file whole, as it was written."

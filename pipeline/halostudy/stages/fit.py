@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from halostudy.dates import J2000_JD, format_days, parse_date
+from halostudy.dates import J2000_JD, format_days
 from halostudy.dynamics.cr3bp import Cr3bp
-from halostudy.dynamics.ephemeris import tdb_days
 from halostudy.dynamics.frames import RotatingFrame, pair_with
 from halostudy.dynamics.system import Point
 from halostudy.errors import SolverError, StudyError
@@ -14,6 +13,7 @@ from halostudy.orbits.family import Family, follow_family
 from halostudy.orbits.fit import fit_orbit
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.stages.labels import AXIS, DAY, PULSATING, Quantity
+from halostudy.stages.tracks import choices_of
 from halostudy.study.orbit import FitSection, HaloSection
 
 FEWEST_POINTS, MOST_POINTS = 10, 3000
@@ -27,21 +27,17 @@ def fit_window(section: FitSection, mu: float) -> tuple[str, Track]:
             f"system.mu = {mu:g}: halo.fit needs the Sun and the Earth, or the Earth and the Moon. "
             "Use the sun-earth or earth-moon preset."
         )
-    days, positions = read_track(section.file)
-    first = tdb_days([parse_date(section.start)])[0] if section.start else -np.inf
-    last = tdb_days([parse_date(section.stop)])[0] if section.stop else np.inf
-    rows = np.flatnonzero((days >= first) & (days <= last))
+    days, states = read_track(section.file, choices_of(section, "halo.fit"), needs_velocities=False)
+    _, rows = np.unique(days, return_index=True)
     if len(rows) < FEWEST_POINTS:
         raise StudyError(
             f"halo.fit.file = {section.file}: {len(rows)} positions lie between start and stop, "
-            f"and {FEWEST_POINTS} are needed. It runs from {format_days(days[0])} to "
-            f"{format_days(days[-1])}."
+            f"from {format_days(days[0])} to {format_days(days[-1])}, and {FEWEST_POINTS} are "
+            "needed. Give a longer span."
         )
     if len(rows) > MOST_POINTS:
-        rows = np.unique(
-            np.searchsorted(days, np.linspace(days[rows[0]], days[rows[-1]], MOST_POINTS))
-        )
-    return pair, Track(days[rows], positions[rows])
+        rows = np.unique(np.searchsorted(days, np.linspace(days[0], days[-1], MOST_POINTS)))
+    return pair, Track(days[rows], states[rows])
 
 
 def fit_track(
@@ -51,7 +47,7 @@ def fit_track(
     system = model.system
     pair, (days, geocentric) = fit_window(halo.fit, system.mu)
     frame = RotatingFrame.at(pair, system.mu, days)
-    positions = frame.from_inertial(np.pad(geocentric, ((0, 0), (0, 3))))[:, :3]
+    positions = frame.from_inertial(np.pad(geocentric[:, :3], ((0, 0), (0, 3))))[:, :3]
     point = halo.point or ("L2" if np.median(positions[:, 0]) > 1.0 - system.mu else "L1")
     family = follow_family(model, point, halo.family)
     sides = {"north": [1.0], "south": [-1.0], None: [1.0, -1.0]}[halo.branch]

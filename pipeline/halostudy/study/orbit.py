@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from halostudy.study.tracks import TrackKeys
 from halostudy.study.values import (
     Count,
-    DateText,
     InputFile,
     Number,
     Positive,
@@ -21,15 +21,14 @@ FamilyName = Literal["halo", "lyapunov"]
 SIZES = ("az_km", "ay_km", "period_days", "jacobi")
 
 
-class FitSection(Section):
-    """A real trajectory to fit the orbit to. It needs the ephemeris extra."""
+class FitSection(TrackKeys):
+    """A real trajectory to fit the orbit to. It needs the ephemeris extra.
+
+    A transfer is left out without being told.
+    """
 
     file: InputFile
-    """A JPL Horizons vector table or a CCSDS OEM."""
-    start: DateText | None = None
-    """Earlier positions are ignored. A transfer is left out without being told."""
-    stop: DateText | None = None
-    """Later positions are ignored."""
+    """A JPL Horizons vector table, a CCSDS OEM, an SPK, an STK ephemeris or a CSV table."""
 
 
 class HaloSection(Section):

@@ -1,0 +1,55 @@
+"""Lines of text that know where they stand, so that a message can name them."""
+
+import math
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from halostudy.dates import parse_date
+from halostudy.dynamics.ephemeris import tdb_days
+from halostudy.errors import StudyError
+
+LARGEST = 1e30
+LONGEST_LINE = 2**22
+
+
+class Line(NamedTuple):
+    path: Path
+    number: int
+    text: str
+
+    def fault(self, problem: str) -> StudyError:
+        return StudyError(f"{self.path}, line {self.number}: {problem}")
+
+    def finite(self, word: str) -> float:
+        try:
+            value = float(word.lower().replace("d", "e"))  # Fortran writes 1.5D+03.
+        except ValueError:
+            value = math.nan
+        if not abs(value) < LARGEST:
+            raise self.fault(
+                f"{word[:40]!r} is not a finite number with a decimal point. Export the file again."
+            )
+        return value
+
+    def days(self, scale: str) -> float:
+        """The text as a date, in TDB since J2000."""
+        try:
+            return float(tdb_days([parse_date(self.text, scale)])[0])
+        except ValueError as error:
+            raise self.fault(f"{self.text[:40]}: {error}") from None
+
+
+def numbered_lines(path: Path, blocks: Iterable[str], line_end: str = "\n") -> Iterator[Line]:
+    """Those that are not blank, without the space around them."""
+    number, rest = 0, ""
+    for block in blocks:
+        *texts, rest = (rest + block).replace(line_end, "\n").split("\n")
+        for text in map(str.strip, texts):
+            number += 1
+            if text:
+                yield Line(path, number, text)
+        if len(rest) > LONGEST_LINE:
+            raise Line(path, number + 1, "").fault("this line has no end. Check the file.")
+    if rest.strip():
+        yield Line(path, number + 1, rest.strip())

@@ -1,0 +1,110 @@
+"""From the rows of a text file to arrays, a batch at a time, so that the text is never all held."""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from halostudy.arrays import Floats
+from halostudy.dates import parse_date
+from halostudy.dynamics.ephemeris import tdb_days
+from halostudy.formats.lines import LARGEST, Line
+from halostudy.formats.records import check_count
+from halostudy.text import ends_in_space
+
+Clock = Callable[[Sequence[str]], Floats]
+"""From a file's times to days of TDB since J2000. It raises `ValueError`, with the remedy."""
+BATCH = 10_000
+_RECENT, _FEWEST_RECENT = 50, 8
+
+
+def calendar(scale: str) -> Clock:
+    """For calendar and Julian dates."""
+    return lambda texts: tdb_days([parse_date(text, scale) for text in texts])
+
+
+class Rows:
+    """Times in order, each with a position, or a position and a velocity."""
+
+    def __init__(self, path: Path, clock: Clock, width: int = 6, *, commas: bool = False) -> None:
+        """`commas`: whether a comma may be a decimal point."""
+        self.path, self.clock, self.width, self.commas = path, clock, width, commas
+        self._numbers: list[int] = []
+        self._times: list[str] = []
+        self._words: list[str] = []
+        self._days: list[Floats] = [np.empty(0)]
+        self._states = [np.empty((0, 6))]
+        self._count = 0
+
+    def add(self, line: Line, time: str, words: Sequence[str]) -> None:
+        if len(self._times) == BATCH:
+            self._convert()
+        self._numbers.append(line.number)
+        self._times.append(time)
+        self._words += words
+
+    def check_last_number(self, last: Line) -> None:
+        """A file that is cut inside its last number shows it only by that number's length."""
+        words = self._words[self.width - 1 :: self.width][-_RECENT:]
+        if len(words) <= _FEWEST_RECENT or self._numbers[-1] != last.number:
+            return
+        *usual, length = (len(re.sub(r"^[^.,]*", "", word.strip())) for word in words)
+        is_short = length < (min(usual) if min(usual) == max(usual) else min(usual) - 3)
+        if is_short and last.text.endswith(words[-1].strip()) and not ends_in_space(self.path):
+            raise last.fault(
+                f"the file is cut short in the number {words[-1].strip()}. Export it again, or if "
+                "it is whole, end it with a line break."
+            )
+
+    def arrays(self) -> tuple[Floats, Floats]:
+        """The days and the states, in the file's own units."""
+        if self._times:
+            self._convert()
+        return np.concatenate(self._days), np.concatenate(self._states)
+
+    def _line(self, row: int) -> Line:
+        return Line(self.path, self._numbers[row], self._times[row][:40])
+
+    def _convert(self) -> None:
+        self._count += len(self._times)
+        check_count(self.path, self._count)
+        if self.commas:
+            self._times = [re.sub(r"(?<=\d),(?=\d)", ".", time) for time in self._times]
+            # Beside a decimal point, a comma may as well mark thousands.
+            if not any("." in word for word in self._words):
+                self._words = [word.replace(",", ".") for word in self._words]
+        days = self._read_times()
+        previous = self._days[-1][-1:] if self._days[-1].size else days[:1]
+        if (falls := np.flatnonzero(np.diff(days, prepend=previous) < 0)).size:
+            line = self._line(falls[0])
+            raise line.fault(
+                f"{line.text} is out of order: it is earlier than the row before. "
+                "Sort the rows by time, earliest first."
+            )
+        states = np.full((len(days), 6), np.nan)
+        states[:, : self.width] = self._read_numbers().reshape(-1, self.width)
+        self._days.append(days)
+        self._states.append(states)
+        self._numbers, self._times, self._words = [], [], []
+
+    def _read_times(self) -> Floats:
+        try:
+            return self.clock(self._times)
+        except ValueError:
+            for row, time in enumerate(self._times):
+                try:
+                    self.clock([time])
+                except ValueError as error:
+                    raise self._line(row).fault(f"{time[:40]!r}: {error}") from None
+            raise
+
+    def _read_numbers(self) -> Floats:
+        with suppress(ValueError):
+            values = np.array(self._words, dtype=float)
+            if np.abs(values).max() < LARGEST:
+                return values
+        lines = map(self._line, range(len(self._times)))
+        places = (line for line in lines for _ in range(self.width))
+        return np.array([line.finite(word) for line, word in zip(places, self._words, strict=True)])
