@@ -32,6 +32,9 @@ class Convention:
         plain = _plain(name)
         return next((key for key, it in self.spellings.items() if re.fullmatch(it, plain)), None)
 
+    def refuses(self, name: str) -> bool:
+        return not self.meaning(name) and bool(re.search(self.refused, _plain(name)))
+
     def settle(
         self,
         meaning: str | None,
@@ -61,8 +64,7 @@ class Convention:
         """By the value that a file gives to a label, if it gives one."""
         if not value or not value.text:
             return self.settle(None, f"{label} is missing", near.fault, choices)
-        meaning = self.meaning(value.text)
-        is_refused = not meaning and bool(re.search(self.refused, _plain(value.text)))
+        meaning, is_refused = self.meaning(value.text), self.refuses(value.text)
         said = f"{label} = {value.text[:60]}"
         return self.settle(meaning, said, value.fault, choices, is_refused=is_refused)
 

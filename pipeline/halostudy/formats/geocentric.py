@@ -48,7 +48,10 @@ def light_days(states: Floats) -> Floats:
 
 
 def undelayed(days: Floats, states: Floats, frame: str, centre: str) -> Floats:
-    """As `geocentric`, for light-time corrected states and the times at which the light left."""
+    """As `geocentric`, for light-time corrected states and the times at which the light left.
+
+    Horizons' velocities are plain differences, without the factor for the light time's rate.
+    """
     result = geocentric(days, states, frame, "earth")
     arrivals = days + light_days(states)
     for part in _parts(len(days)):

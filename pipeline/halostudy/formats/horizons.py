@@ -4,8 +4,6 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from halostudy.dynamics.ephemeris import ASTRONOMICAL_UNIT_KM
-from halostudy.dynamics.system import SECONDS_PER_DAY
 from halostudy.errors import StudyError
 from halostudy.formats.choices import Choices
 from halostudy.formats.conventions import CENTRE, FRAME, NAIF_CENTRES, TIME_SCALE
@@ -13,13 +11,9 @@ from halostudy.formats.geocentric import light_days
 from halostudy.formats.lines import Line
 from halostudy.formats.records import Segment
 from halostudy.formats.rows import Rows, calendar
+from halostudy.formats.units import length_km, speed_km_s
 
 _SCALES = {"JDTDB": "TDB", "JDCT": "TDB", "JDUT": "UTC", "JDTT": "TT"}
-_UNITS = {
-    "KM-S": (1.0, 1.0),
-    "KM-D": (1.0, SECONDS_PER_DAY),
-    "AU-D": (ASTRONOMICAL_UNIT_KM, SECONDS_PER_DAY),
-}
 _COLUMNS = ["X", "Y", "Z", "VX", "VY", "VZ"]
 _DATED = re.compile(r"(\S+)\s*=\s*[AB]\.")
 
@@ -28,7 +22,7 @@ def read_horizons(path: Path, lines: Iterator[Line], choices: Choices) -> list[S
     header = _Header(path, lines)
     is_delayed = header.is_delayed()
     header.check_body(choices)
-    frame, centre, (length_km, time_s) = header.frame(choices), header.centre(choices), header.units
+    frame, centre, units = header.frame(choices), header.centre(choices), header.units()
     heading = next((line for line in reversed(header.lines) if line.text.startswith("JD")), None)
     names = re.split(r"\s*[,;\t]\s*", heading.text) if heading else [""]
     if not heading or names[0] not in _SCALES:
@@ -45,7 +39,7 @@ def read_horizons(path: Path, lines: Iterator[Line], choices: Choices) -> list[S
     else:
         _read_text(_body(header.end, lines), rows)
     days, states = rows.arrays()
-    states *= [length_km] * 3 + [length_km / time_s] * 3
+    states *= units
     if is_delayed:
         days -= light_days(states)
     return [Segment(days, states, frame, centre, is_delayed)]
@@ -87,10 +81,10 @@ class _Header:
         words = kind.text.upper().split()
         if "CARTESIAN" not in words:
             raise kind.fault(f"Output type is {kind.text}. Ask Horizons for a vector table.")
-        if words[0] not in ("GEOMETRIC", "LT", "ASTROMETRIC"):
+        if words[0] not in ("GEOMETRIC", "LT"):
             raise kind.fault(
-                f"Output type is {kind.text}: a correction for stellar aberration cannot be "
-                "undone. Ask Horizons for geometric states (VEC_CORR='NONE')."
+                f"Output type is {kind.text}: only light time (LT) is undone, not stellar "
+                "aberration. Ask Horizons for geometric states (VEC_CORR='NONE')."
             )
         return words[0] != "GEOMETRIC"
 
@@ -128,13 +122,13 @@ class _Header:
             is_refused=bool(re.search("B1950|FK4|OF DATE|BODY", words)),
         )
 
-    @property
-    def units(self) -> tuple[float, float]:
-        """Of length and time, in km and s."""
+    def units(self) -> list[float]:
+        """Of a state's components, in km and km/s."""
         units = self.entry("Output units")
-        if units.text[:4].upper() not in _UNITS:
+        length, speed = length_km(units.text[:2]), speed_km_s(units.text[:4])
+        if not length or not speed:
             raise units.fault(f"the units are {units.text}. Ask for KM-S, KM-D or AU-D.")
-        return _UNITS[units.text[:4].upper()]
+        return [length] * 3 + [speed] * 3
 
 
 def _body(start: Line, lines: Iterator[Line]) -> Iterator[tuple[Line, str]]:

@@ -1,5 +1,6 @@
 """A flown or planned trajectory, from a file of any kind."""
 
+import re
 from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
@@ -18,6 +19,8 @@ from halostudy.formats.lines import numbered_lines
 from halostudy.formats.oem import read_oem
 from halostudy.formats.records import Segment, in_force
 from halostudy.formats.spk import read_spk
+from halostudy.formats.stk import read_stk
+from halostudy.formats.table import read_table
 from halostudy.text import read_blocks, read_start
 
 __all__ = ["Choices", "Track", "geocentric", "read_track"]
@@ -120,7 +123,8 @@ def _segments(path: Path, choices: Choices) -> list[Segment]:
         return read_horizons(
             path, numbered_lines(path, blocks, "\\n" if is_json else "\n"), choices
         )
-    raise StudyError(
-        f"{path}: this has neither the $$SOE of a Horizons vector table nor the CCSDS_OEM_VERS "
-        "of an OEM. Give the file whole, as it was written."
-    )
+    if re.search(r"^\s*(stk\.v\.|BEGIN\s+Ephemeris)", head[:10_000], re.IGNORECASE | re.MULTILINE):
+        return read_stk(path, numbered_lines(path, blocks), choices)
+    if "CCSDS_OPM_VERS" in head[:10_000].upper():
+        raise StudyError(f"{path}: this is an OPM, which holds one state. Give an ephemeris (OEM).")
+    return read_table(path, numbered_lines(path, blocks), choices)

@@ -1,0 +1,89 @@
+"""What the headings of a CSV table mean."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from halostudy.formats.conventions import TIME_SCALE
+from halostudy.formats.lines import Line
+from halostudy.formats.units import length_km, speed_km_s
+
+COMPONENTS = ("x", "y", "z", "vx", "vy", "vz")
+EXAMPLE = "time_utc, x_km, y_km, z_km, vx_km_s, vy_km_s, vz_km_s"
+_UNIT = r"(?:[\s_(\[{/,]+(?:in )?(?P<unit>.*?)[\s)\]}]*)?"
+_VELOCITIES = [
+    re.compile(name + _UNIT)
+    for name in (
+        r"(?:v|vel|velocity)[\s_.-]?(?P<axis>[xyz])",
+        r"(?P<axis>[xyz])[\s_.-]?(?:dot|vel|velocity)",
+        r"d(?P<axis>[xyz])/?dt",
+    )
+]
+_POSITION = re.compile(
+    r"(?:(?:r|pos|position)[\s_.-]?)?(?P<axis>[xyz])(?:[\s_]?pos(?:ition)?)?" + _UNIT
+)
+_TIME_WORDS = re.compile(r"t|(date|time|stamp|epoch)+|julian|m?jd|modjulian|iso|gregorian")
+
+
+class Column(NamedTuple):
+    place: int
+    heading: str
+    unit: str
+
+
+def components(headings: Sequence[str]) -> dict[str, list[Column]]:
+    """The columns that may hold each of x to vz."""
+    found: dict[str, list[Column]] = {}
+    for place, heading in enumerate(headings):
+        plain = unicodedata.normalize("NFKC", heading).strip().lower().replace("\u2212", "-")
+        speed = next(filter(None, (pattern.fullmatch(plain) for pattern in _VELOCITIES)), None)
+        if match := speed or _POSITION.fullmatch(plain):
+            column = Column(place, heading.strip(), match["unit"] or "")
+            found.setdefault("v" * bool(speed) + match["axis"], []).append(column)
+    return found
+
+
+def state_columns(header: Line, headings: Sequence[str]) -> tuple[list[int], list[float]]:
+    """The places of the position, and any velocity, and their units in km and km/s."""
+    found, places, sizes = components(headings), [], []
+    for name in COMPONENTS if len(found) > 3 else COMPONENTS[:3]:
+        size_of, usual = (speed_km_s, "km/s") if name[0] == "v" else (length_km, "km")
+        if name not in found:
+            raise header.fault(f"no column is headed {name}. Use headings such as {EXAMPLE}.")
+        known = [(column, size) for column in found[name] if (size := size_of(column.unit))]
+        if not known:
+            raise header.fault(
+                f"the heading {found[name][0].heading!r} gives no unit that is known. Write it as "
+                f"'{name} ({usual})' or '{name} ({usual[1:]})', and the others likewise."
+            )
+        if len(known) > 1:
+            both = " and ".join(repr(column.heading) for column, _ in known)
+            raise header.fault(f"{both} both give {name}. Keep one of them.")
+        places.append(known[0][0].place)
+        sizes.append(known[0][1])
+    return places, sizes
+
+
+def words_of(heading: str) -> list[str]:
+    """With JDTDB and UTCGregorian taken apart."""
+    parted = re.sub(r"(m?jd|modjulian|gregorian)", r" \1 ", heading.lower())
+    return re.findall(r"[a-z]+1?(?!\d)|\d+|[a-z]+", parted)
+
+
+def scale_word(heading: str) -> str | None:
+    """The word that names a time scale, be it one that is not supported."""
+    named = (word.upper() for word in words_of(heading))
+    return next(
+        (word for word in named if TIME_SCALE.meaning(word) or TIME_SCALE.refuses(word)), None
+    )
+
+
+def time_places(headings: Sequence[str]) -> list[int]:
+    """The columns that may hold the time, those that name their scale first."""
+    places = [
+        place
+        for place, heading in enumerate(headings)
+        if scale_word(heading) or any(map(_TIME_WORDS.fullmatch, words_of(heading)))
+    ]
+    return sorted(places, key=lambda place: not scale_word(headings[place]))
