@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import chain, compress, count, repeat
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,16 +41,17 @@ class Line(NamedTuple):
             raise self.fault(f"{self.text[:40]}: {error}") from None
 
 
-def numbered_lines(path: Path, blocks: Iterable[str], line_end: str = "\n") -> Iterator[Line]:
-    """Those that are not blank, without the space around them."""
-    number, rest = 0, ""
-    for block in blocks:
+def numbered_lines(
+    path: Path, blocks: Iterable[str], line_end: str = "\n", padding: str | None = None
+) -> Iterator[Line]:
+    """Those that are not blank, without the padding around them, by default any space."""
+    done, rest = 0, ""
+    for block in chain(blocks, ["\n"]):
         *texts, rest = (rest + block).replace(line_end, "\n").split("\n")
-        for text in map(str.strip, texts):
-            number += 1
-            if text:
-                yield Line(path, number, text)
+        plain = [text.strip(padding) for text in texts]
+        # Line() would take twice as long, and there are millions.
+        lines = map(tuple.__new__, repeat(Line), zip(repeat(path), count(done + 1), plain))
+        yield from compress(lines, plain)
+        done += len(texts)
         if len(rest) > LONGEST_LINE:
-            raise Line(path, number + 1, "").fault("this line has no end. Check the file.")
-    if rest.strip():
-        yield Line(path, number + 1, rest.strip())
+            raise Line(path, done + 1, "").fault("this line has no end. Check the file.")

@@ -127,4 +127,5 @@ def _segments(path: Path, choices: Choices) -> list[Segment]:
         return read_stk(path, numbered_lines(path, blocks), choices)
     if "CCSDS_OPM_VERS" in head[:10_000].upper():
         raise StudyError(f"{path}: this is an OPM, which holds one state. Give an ephemeris (OEM).")
-    return read_table(path, numbered_lines(path, blocks), choices)
+    # A tab at either end of a line stands beside an empty field.
+    return read_table(path, numbered_lines(path, blocks, padding=" "), choices)
