@@ -38,7 +38,7 @@ def write_spk(
             for days, states in segments:
                 epochs_s = days * SECONDS_PER_DAY
                 about = (body_id, _EARTH, "J2000", epochs_s[0], epochs_s[-1], label)
-                table = (len(days), np.ascontiguousarray(states), epochs_s)
+                table = (len(days), np.array(states, order="C"), epochs_s)
                 spice.spkw13(handle, *about, DEGREE, *table)
         finally:
             spice.dafcls(handle)  # spkcls would leave open a file that has no segment.
