@@ -27,3 +27,8 @@ def test_spellings_of_one_instant(text):
 def test_what_is_no_date_or_is_ambiguous_is_refused(text):
     with pytest.raises(ValueError, match="date"):
         parse_date(text)
+
+
+def test_a_julian_date_keeps_its_microseconds():
+    assert parse_date("2451925.10416666667824").seconds == pytest.approx(52_200.000001, abs=1e-8)
+    assert parse_date("2.4519251E+06").seconds == pytest.approx(51_840, abs=1e-4)
