@@ -93,8 +93,11 @@ class _Sampler:
         self, chain: tuple[Arc, ...], piece: Piece, first_s: float, last_s: float
     ) -> Segment:
         """The ends are always there, as they tell the file's span."""
-        centre, epochs_s = self._centre(chain[-1]), piece.epochs_s
         low_s, high_s = max(first_s, self.start_s - 1.0), min(last_s, self.stop_s + 1.0)
+        if low_s > high_s:  # It is never used, so its frame and centre do not matter.
+            ends_days = np.array([first_s, last_s]) / SECONDS_PER_DAY
+            return Segment(ends_days, np.zeros((2, 6)), "icrf", "earth")
+        centre, epochs_s = self._centre(chain[-1]), piece.epochs_s
         rows = slice(np.searchsorted(epochs_s, low_s), np.searchsorted(epochs_s, high_s, "right"))
         epochs_s = epochs_s[rows]
         self._check(len(epochs_s))
