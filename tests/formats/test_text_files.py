@@ -193,6 +193,8 @@ def test_every_form_gives_the_same_two_states(read, text):
         (CSV, "2024-01-15 00:00:00", "60324.0", "ambiguous.*head the column MJD"),
         (SAME["modified"], "60324", "30324", "ambiguous"),
         (CSV, "2024-01-15", "01/02/2024", "line 3: .*day cannot be told"),
+        (CSV, "time_utc", "Time (UTC+2)", "is a local time"),
+        (SAME["julian"], "JDUTC", "time_s", "'2460324.5' under 'time_s' is not a date"),
         (CSV, ".", ",", "line 3: 13 fields under 7 headings"),
         (CSV, "414.75", "", "line 4: '' is not a finite number"),
         (CSV, CSV, "", "not a Horizons vector table"),
@@ -246,13 +248,18 @@ def test_the_later_segment_wins_and_both_sides_of_a_burn_are_kept(read):
     useable = "USEABLE_START_TIME = 2000-01-01T12:06:00\nUSEABLE_STOP_TIME = 2000-01-01T12:08:00"
     text = segments(
         ("a", "", [(minute, 1) for minute in range(7)]),
-        ("a", "", [(2, 2), (2, 2), (3, 2), (3, 3), (3, 4), (4, 4)]),
+        ("a", "", [(2, 2), (2, 2), (3, 2), (3, 2.000001), (3, 4), (4, 4)]),
         ("a", useable, [(minute, 5) for minute in range(5, 10)]),
     )
     assert minutes_and_x(read(text)) == [
         *[(0, 1), (1, 1), (2, 1), (2, 2), (3, 2), (3, 4), (4, 4)],
         *[(4, 1), (5, 1), (6, 1), (6, 5), (7, 5), (8, 5)],
     ]
+
+
+def test_times_that_have_lost_their_seconds_are_refused(read):
+    with pytest.raises(StudyError, match="line 10: three positions share the time"):
+        read(segments(("a", "", [(0, 1), (1, 2), (1, 3), (1, 4)])))
 
 
 def test_an_object_is_chosen_by_name_or_id(read):

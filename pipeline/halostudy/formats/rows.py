@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.arrays import Floats, norms
 from halostudy.dates import parse_date
 from halostudy.dynamics.ephemeris import tdb_days
 from halostudy.formats.lines import LARGEST, Line
@@ -76,6 +76,14 @@ class Rows:
             if not any("." in word for word in self._words):
                 self._words = [word.replace(",", ".") for word in self._words]
         days = self._read_times()
+        states = np.full((len(days), 6), np.nan)
+        states[:, : self.width] = self._read_numbers().reshape(-1, self.width)
+        self._check_order(days, states[:, :3])
+        self._days.append(days)
+        self._states.append(states)
+        self._numbers, self._times, self._words = [], [], []
+
+    def _check_order(self, days: Floats, positions: Floats) -> None:
         previous = self._days[-1][-1:] if self._days[-1].size else days[:1]
         if (falls := np.flatnonzero(np.diff(days, prepend=previous) < 0)).size:
             line = self._line(falls[0])
@@ -83,11 +91,15 @@ class Rows:
                 f"{line.text} is out of order: it is earlier than the row before. "
                 "Sort the rows by time, earliest first."
             )
-        states = np.full((len(days), 6), np.nan)
-        states[:, : self.width] = self._read_numbers().reshape(-1, self.width)
-        self._days.append(days)
-        self._states.append(states)
-        self._numbers, self._times, self._words = [], [], []
+        # One jump at an instant is a seam between two solutions; two are times cut too short.
+        moves = norms(np.diff(positions, axis=0)) > 1e-6 * norms(positions[1:])
+        jumps = moves & (days[1:] == days[:-1])
+        if (repeats := np.flatnonzero(jumps[:-1] & jumps[1:])).size:
+            line = self._line(repeats[0])
+            raise line.fault(
+                f"three positions share the time {line.text}. Export the file again with every "
+                "digit of its times, which a spreadsheet may round."
+            )
 
     def _read_times(self) -> Floats:
         try:

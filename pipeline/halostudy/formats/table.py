@@ -24,6 +24,7 @@ from halostudy.formats.headings import (
 from halostudy.formats.lines import Line
 from halostudy.formats.records import Segment
 from halostudy.formats.rows import Clock, Rows, calendar
+from halostudy.formats.units import time_s
 
 MOST_LINES_ABOVE = 1000
 MJD_SPAN = range(50_000, 100_000)
@@ -52,6 +53,8 @@ def read_table(path: Path, lines: Iterator[Line], choices: Choices) -> list[Segm
     if not first:
         return []
     times = time_places(headings) or [0]
+    if times[0] in places:
+        raise header.fault(f"no column is headed as a time. Use headings such as {EXAMPLE}.")
     needed, named = max(*places, *times) + 1, _width(headings)
     _check_width(*first, needed, headings)
     time_of, clock = _time_column(header, headings, times, *first, said)
@@ -184,11 +187,17 @@ def _time_column(
         text = " ".join(fields[each].strip() for each in used)
         whole = re.fullmatch(r"(\d{5})([.,]\d*)?", text)
         is_modified = bool(whole and int(whole[1]) in MJD_SPAN and "mjd" in words)
-        if is_modified or _is_date(text):
+        is_count = any(map(time_s, set(words) - {"d", "day", "days"})) and ":" not in text
+        if is_modified or (_is_date(text) and not is_count):
             break
     else:
         raise line.fault(_time_problem(headings[places[0]].strip(), fields[places[0]].strip()))
     for each in used:
+        if re.search(r"(utc|gmt) ?[-+] ?0?[1-9]", headings[each], re.IGNORECASE):
+            raise header.fault(
+                f"{headings[each].strip()!r} is a local time. Give UTC, or end each time with its "
+                "offset, as in 2024-01-15T14:30+02:00, under the heading time."
+            )
         said.add(TIME_SCALE.key, header, scale_word(headings[each]) or "")
     if text.split()[-1].upper() in SCALES:
         said.add(TIME_SCALE.key, line, text.split()[-1])
