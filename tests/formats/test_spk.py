@@ -223,7 +223,7 @@ def test_damage_gives_a_message(tmp_path, kind):
         whole[:length].tofile(path)
         with pytest.raises(StudyError, match="cut short or damaged"):
             read_track(path)
-    for place in (128, 130, 131, 135, used - 1):  # In the index, and the segment's count.
+    for place in (1, 128, 130, 131, 135, used - 1):  # In the index, and the segment's count.
         np.where(np.arange(len(whole)) == place, 3e19, whole).tofile(path)
         with pytest.raises(StudyError):
             read_track(path)

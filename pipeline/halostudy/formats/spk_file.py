@@ -19,6 +19,8 @@ from halostudy.formats.spk_layouts import TYPES, Piece, pieces, require
 
 REMEDY = "Download or copy it again, as a binary file."
 _LATEST_S = 1e13
+_SUMMARY_SHAPES = [struct.pack(f"{order}2i", 2, 6) for order in "<>"]
+"""Two floats and six integers, in either byte order."""
 
 
 @dataclass(frozen=True)
@@ -74,9 +76,10 @@ def open_arcs(path: Path) -> Iterator[list[Arc]]:
     """In the file's order, which is that of rising priority."""
     with toolkit(path, REMEDY) as spice, path.open("rb") as file, short_name(path) as name:
         try:
+            require(file.read(16)[8:] in _SUMMARY_SHAPES, "its header is not an SPK's")
             daf = extra("jplephem.daf").DAF(file)
             summaries = _summaries(daf, path.stat().st_size)
-        except (ValueError, OverflowError, struct.error, MemoryError) as error:
+        except (ValueError, OverflowError, struct.error) as error:
             cause = error if isinstance(error, ValueError) else "its index cannot be read"
             raise StudyError(f"{path}: it is cut short or damaged: {cause}. {REMEDY}") from None
         handle = spice.dafopr(name)
@@ -90,7 +93,6 @@ def open_arcs(path: Path) -> Iterator[list[Arc]]:
 
 
 def _summaries(daf: Any, size_bytes: int) -> list[tuple[Any, ...]]:
-    require((daf.nd, daf.ni) == (2, 6), "its summaries are not an SPK's")
     needed = 8 * (daf.free - 1)
     require(0 < needed <= size_bytes, f"it has {size_bytes:,} bytes of {needed:,}")
     seen = set()
