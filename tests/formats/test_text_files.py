@@ -195,6 +195,7 @@ def test_every_form_gives_the_same_two_states(read, text):
         (CSV, "2024-01-15", "01/02/2024", "line 3: .*day cannot be told"),
         (CSV, "time_utc", "Time (UTC+2)", "is a local time"),
         (SAME["julian"], "JDUTC", "time_s", "'2460324.5' under 'time_s' is not a date"),
+        (CSV, "2024-01-15 00:01:00", "#DIV/0!", "line 4: '#DIV/0!'"),
         (CSV, ".", ",", "line 3: 13 fields under 7 headings"),
         (CSV, "414.75", "", "line 4: '' is not a finite number"),
         (CSV, CSV, "", "not a Horizons vector table"),

@@ -30,6 +30,8 @@ MOST_LINES_ABOVE = 1000
 MJD_SPAN = range(50_000, 100_000)
 """From 1995. GMAT's modified dates, which count from 1941, stay below it until 2077."""
 _COMMENT_MARKS = "#%!/"
+# What a spreadsheet writes for a broken cell, such as #N/A, starts a row and not a comment.
+_COMMENT = re.compile(rf'"?(?!#(?:N/A|[A-Z/0]+[!?]|#+"?[,;\t]\s*"?-?\d))[{_COMMENT_MARKS}]')
 _LABELS = {
     FRAME.key: r"(?:ref(?:erence)?[ _]?)?frame|coord(?:inate)?[ _]?(?:system|frame)|axes",
     CENTRE.key: r"cent(?:er|re)(?:[ _]?(?:name|body))?|central[ _]?body",
@@ -164,7 +166,7 @@ def _body(
     lines: Iterator[Line], header: Line, separator: str | None, said: _Statements
 ) -> Iterator[tuple[Line, list[str]]]:
     for line in lines:
-        if line.text[0] in _COMMENT_MARKS or line.text.startswith('"#'):
+        if _COMMENT.match(line.text):
             said.read(line)
         elif line.text != header.text and line.text.strip(',;|\t "-='):
             yield line, _fields(line, separator)
