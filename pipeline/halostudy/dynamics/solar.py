@@ -188,8 +188,10 @@ class SolarModel:
             values += [self.gm(body), *(_series_km(body, block)[within].ravel() / system.length_km)]
         return np.array(values)
 
-    def _columns(self, records: Integers) -> Floats:
-        return np.column_stack([self._parameters(record) for record in records.tolist()])
+    def _columns(self, records: Integers, part: slice = slice(None)) -> Floats:
+        distinct, order = np.unique(records, return_inverse=True)
+        rows = [self._parameters(record)[part] for record in distinct.tolist()]
+        return np.array(rows)[order].T
 
     def coast(self, state: Floats, start: float, end: float, *, solid: bool = True) -> Path:
         integrator, sense = self._compiled.coaster, 1 if end >= start else -1
@@ -221,16 +223,20 @@ class SolarModel:
         return states, matrices
 
     def field(self, states: Floats, times: Floats) -> Field:
-        function, columns = self._compiled.derivatives, self._columns(self._records(times, 1))
+        function = self._compiled.derivatives
+        columns = self._columns(self._records(times, 1), slice(function.nparams))
         positions = np.ascontiguousarray(states[:, :3].T)
-        return split_field(function(positions, pars=columns[: function.nparams], time=times))
+        return split_field(function(positions, pars=np.ascontiguousarray(columns), time=times))
 
     def place(self, body: str, times: Floats) -> Floats:
         """A body's geocentric positions."""
         first = _HEAD + self.forces.bodies.index(body) * (1 + 3 * TERMS) + 1
-        rows = self._columns(self._records(times, 1)).T
-        powers = np.vander((times - rows[:, 0]) * rows[:, 1], TERMS, increasing=True)
-        return np.matvec(rows[:, first : first + 3 * TERMS].reshape(-1, 3, TERMS), powers)
+        if not len(times):
+            return np.empty((0, 3))
+        records = self._records(times, 1)
+        middles, rates = self._columns(records, slice(2))
+        series = self._columns(records, slice(first, first + 3 * TERMS)).T.reshape(-1, 3, TERMS)
+        return np.matvec(series, np.vander((times - middles) * rates, TERMS, increasing=True))
 
     def clearance(self, states: Floats, times: Floats) -> Floats:
         length_km, from_moon = self.system.length_km, states[:, :3] - self.place("moon", times)

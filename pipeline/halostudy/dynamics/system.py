@@ -37,6 +37,10 @@ class System:
         return self.length_km / self.speed_km_s / SECONDS_PER_DAY
 
     @property
+    def time_s(self) -> float:
+        return self.length_km / self.speed_km_s
+
+    @property
     def speed_m_s(self) -> float:
         return 1000.0 * self.speed_km_s
 

@@ -1,0 +1,1 @@
+"""What the rows of a trajectory file tell of its forces and its burns."""
