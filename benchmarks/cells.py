@@ -9,7 +9,8 @@ from benchmarks.peers import CasadiSolver, Problem, solve_with_scipy
 from halostudy import load_study
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import nominal as nominal_stage
-from halostudy.stages.sweep import cell_job
+from halostudy.stages.limits import cell_job
+from halostudy.stages.references import subject_of
 
 AGREEMENT_M_S = 0.002
 SCIPY_EVERY = 7
@@ -27,8 +28,9 @@ def main():
     sweep = study.sweep.model_copy(update={"min_maneuver_m_s": 0.001})
     study = study.model_copy(update={"sweep": sweep})
     halo = halo_stage.build(study)
-    job = cell_job(study, halo, nominal_stage.build(study, halo))
-    problem = Problem(job.solver.nominal.build(), job.latest_days)
+    stores = {"halo": halo, "nominal": nominal_stage.build(study, halo)}
+    job = cell_job(study, subject_of(study, stores))
+    problem = Problem(job.solver.reference.build(), job.latest_days)
     casadi = CasadiSolver(problem)
     # With no error there is nothing to optimise, and the peers cannot treat the kink.
     grid = [(e, d) for e in sweep.launch_error_m_s for d in sweep.tcm1_min_days if e]

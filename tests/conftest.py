@@ -32,7 +32,9 @@ def nominal(halo):
 
 @pytest.fixture(scope="session")
 def run_sweep(halo, nominal):
-    return lambda **sweep: sweep_stage.build(study(sweep=sweep), halo, nominal, InProcess())
+    return lambda **sweep: sweep_stage.build(
+        study(sweep=sweep), InProcess(), halo=halo, nominal=nominal
+    )
 
 
 @pytest.fixture(scope="session")

@@ -19,10 +19,14 @@ class Stage:
     keys: tuple[str, ...]
     """The parts of the study file that it reads, beside those of its inputs."""
     fans_out: bool = False
+    code: str = ""
+    """Its module among the stages, if that has another name."""
 
     @property
     def module(self) -> str:
-        return "halostudy.report.page" if self.name == "report" else f"halostudy.stages.{self.name}"
+        if self.name == "report":
+            return "halostudy.report.page"
+        return f"halostudy.stages.{self.code or self.name}"
 
 
 _SOLVER = ("manifold.offset_km", "sweep.method", "sweep.min_maneuver_m_s", "sweep.cone")
@@ -34,14 +38,16 @@ _SWEEP = (
     "sweep.later_maneuver_days",
 )
 _MISSION = ("forces", "lissajous", "launch", "insertion", "burns", "entry", "return_from", "backup")
+_DISPERSION = ("manifold.offset_km", "dispersion")
 STAGES = [
+    Stage("trajectory", (), ("system", "trajectory")),
     Stage("halo", (), ("system", "halo")),
     Stage("manifold", ("halo",), ("manifold",), fans_out=True),
     Stage("nominal", ("halo",), ("nominal", "manifold.offset_km")),
     Stage("sweep", ("halo", "nominal"), (*_SOLVER, *_GRID, *_SWEEP), fans_out=True),
     Stage("moi_map", ("halo", "nominal"), (*_SOLVER, *_GRID, "sweep.moi_map"), fans_out=True),
     Stage("sensitivity", ("halo", "nominal", "sweep"), ("sensitivity",), fans_out=True),
-    Stage("dispersion", ("halo", "nominal"), ("manifold.offset_km", "dispersion"), fans_out=True),
+    Stage("dispersion", ("halo", "nominal"), _DISPERSION, fans_out=True),
     Stage("returns", ("halo",), ("manifold.offset_km", "returns"), fans_out=True),
     Stage("low_thrust", ("halo",), ("manifold.offset_km", "low_thrust"), fans_out=True),
     Stage("mission", ("halo",), ("manifold.offset_km", *(f"mission.{key}" for key in _MISSION))),
@@ -51,7 +57,9 @@ STAGES = [
         ("halo", "mission"),
         (*_SOLVER, *_GRID, *_SWEEP, "sensitivity"),
         fans_out=True,
+        code="sensitivity",
     ),
+    Stage("mission_dispersion", ("halo", "mission"), _DISPERSION, fans_out=True, code="dispersion"),
 ]
 
 
@@ -69,19 +77,26 @@ class Plan:
 
     def __init__(self, study: Study) -> None:
         self.study = study
+        reference = study.nominal or study.trajectory
         wanted = {
+            "trajectory": study.trajectory,
+            "halo": study.halo,
+            "manifold": study.halo,
             "nominal": study.nominal,
-            "sweep": study.sweep,
-            "moi_map": study.sweep and "MOI" in study.sweep.techniques,
-            "sensitivity": study.sweep,
-            "dispersion": study.dispersion,
+            "sweep": reference and study.sweep,
+            "moi_map": study.nominal and study.sweep and "MOI" in study.sweep.techniques,
+            "sensitivity": reference and study.sweep,
+            "dispersion": reference and study.dispersion,
             "returns": study.returns,
             "low_thrust": study.low_thrust,
             "mission": study.mission,
             "launch_period": study.mission and study.mission.launch_period,
             "mission_sweep": study.mission and study.sweep,
+            "mission_dispersion": study.mission and study.dispersion,
         }
-        self.stages = {stage.name: stage for stage in STAGES if wanted.get(stage.name, True)}
+        self.stages = {stage.name: stage for stage in STAGES if wanted[stage.name]}
+        if study.trajectory:
+            self._take_the_trajectory_as_reference()
         if study.nominal and study.nominal.design:
             self.stages["nominal"] = replace(self.stages["nominal"], fans_out=True)
         if study.mission and study.mission.return_from == "returns":
@@ -90,6 +105,20 @@ class Plan:
         self.stages["report"] = Stage("report", tuple(self.stages), ("name", "published", *budget))
         self._values = study.model_dump(mode="json")
         self._fingerprints: dict[str, str] = {}
+
+    def _take_the_trajectory_as_reference(self) -> None:
+        for name, stage in self.stages.items():
+            if "nominal" in stage.inputs:
+                self.stages[name] = replace(stage, inputs=("trajectory", *stage.inputs[2:]))
+        if self.study.sweep:  # What it spent is counted up to the sweep's last day.
+            own = self.stages["trajectory"]
+            self.stages["trajectory"] = replace(own, keys=(*own.keys, "sweep.latest_maneuver_days"))
+
+    @property
+    def input_files(self) -> list[Path]:
+        """Those that the study's stages read."""
+        keys = {key for stage in self.stages.values() for key in stage.keys}
+        return [file for key in keys for file in _files(getattr(self.study, key, None))]
 
     def output(self, name: str) -> Path:
         return self.study.folder / (name if name == "report" else f"{name}.zarr")

@@ -4,11 +4,25 @@ Their readers are slow to import, so each is loaded only if the study needs it.
 """
 
 # ruff: noqa: PLC0415
+import math
+
 from halostudy.study.schema import Study
 
 
 def check_inputs(study: Study) -> None:
-    if study.halo.fit:
+    if study.trajectory:
+        from halostudy.stages.limits import check_days
+        from halostudy.stages.trajectory_source import read_rows
+
+        rows, _ = read_rows(study)
+        first, last = (rows.times[[0, -1]] * rows.model.system.time_days).tolist()
+        # A perigee, an injection or a state's coast moves these, and the stages check again.
+        is_known = study.trajectory.launch_date and study.trajectory.error_at == "start"
+        span = first if is_known else 0.0, last if study.trajectory.file else math.inf
+        for name in ("sweep", "dispersion"):
+            if section := getattr(study, name):
+                check_days(study, name, "trajectory", span, section.latest_maneuver_days)
+    if study.halo and study.halo.fit:
         from halostudy.stages.fit import fit_window
 
         fit_window(study.halo.fit, study.system.mu)

@@ -21,7 +21,8 @@ from halostudy.compute.cluster import queue_cluster
 from halostudy.compute.fanout import Pool
 from halostudy.compute.jobs import solve_block
 from halostudy.errors import StudyError
-from halostudy.stages.sweep import cell_job
+from halostudy.stages.limits import cell_job
+from halostudy.stages.references import subject_of
 from halostudy.study.compute import ClusterSection, ComputeSection
 from tests.support import study
 
@@ -31,7 +32,7 @@ CASES = [("HOI", 4, float(error), delay) for error in range(-7, 8) for delay in 
 
 @pytest.fixture(scope="module")
 def job(halo, nominal):
-    return cell_job(study(), halo, nominal)
+    return cell_job(study(), subject_of(study(), {"halo": halo, "nominal": nominal}))
 
 
 @pytest.fixture(scope="module")
@@ -89,11 +90,11 @@ def test_a_damaged_block_is_solved_again(pool, job, tmp_path):
 def test_nothing_is_reused_after_the_physics_the_settings_or_the_code_change(
     pool, job, monkeypatch
 ):
-    orbit = job.solver.nominal.orbit
+    orbit = job.solver.reference.orbit
     heavier = replace(orbit, system=replace(orbit.system, mu=orbit.system.mu * (1 + 1e-12)))
     for changed in [
         replace(
-            job, solver=replace(job.solver, nominal=replace(job.solver.nominal, orbit=heavier))
+            job, solver=replace(job.solver, reference=replace(job.solver.reference, orbit=heavier))
         ),
         replace(job, solver=replace(job.solver, min_maneuver_m_s=0.2)),
         None,

@@ -24,7 +24,7 @@ from halostudy.mission.patches import Patches, join_positions
 from halostudy.plan import Plan
 from halostudy.report import mission as report
 from halostudy.stages import halo as halo_stage
-from halostudy.stages import launch_period, mission_sweep, returns
+from halostudy.stages import launch_period, returns, sensitivity
 from halostudy.stages import mission as mission_stage
 from halostudy.stages.mission_brief import MissionSpec, brief_of
 from halostudy.stages.specs import OrbitSpec
@@ -82,7 +82,9 @@ def spec(mission):
 
 @pytest.fixture(scope="module")
 def sweep(halo, mission):
-    return mission_sweep.build(study(BASE, sweep=CELLS), halo, mission, InProcess())
+    return sensitivity.build_with_sweep(
+        study(BASE, sweep=CELLS), InProcess(), halo=halo, mission=mission
+    )
 
 
 def oblateness_and_light(position, sun):

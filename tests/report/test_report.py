@@ -21,7 +21,7 @@ HOSTILE = "<img src=x onerror=alert(1)> $a_b$ & é"
 
 def report(settings, halo, nominal, sweep=None):
     pool = InProcess()
-    sweep = sweep or sweep_stage.build(settings, halo, nominal, pool)
+    sweep = sweep or sweep_stage.build(settings, pool, halo=halo, nominal=nominal)
     return page.build(
         settings,
         halo=halo,
@@ -29,7 +29,7 @@ def report(settings, halo, nominal, sweep=None):
         nominal=nominal,
         sweep=sweep,
         moi_map=moi_map.build(settings, halo, nominal, pool),
-        sensitivity=sensitivity.build(settings, halo, nominal, sweep, pool),
+        sensitivity=sensitivity.build(settings, pool, sweep, halo=halo, nominal=nominal),
     )
 
 
@@ -90,8 +90,8 @@ def test_a_nominal_made_for_another_halo_is_warned_of(halo, nominal):
 
 def test_a_slope_that_its_finite_difference_belies_is_warned_of_and_not_quoted(halo, nominal):
     settings = study(SMALL)
-    sweep = sweep_stage.build(settings, halo, nominal, InProcess())
-    found = sensitivity.build(settings, halo, nominal, sweep, InProcess())
+    sweep = sweep_stage.build(settings, InProcess(), halo=halo, nominal=nominal)
+    found = sensitivity.build(settings, InProcess(), sweep, halo=halo, nominal=nominal)
     assert not warnings(sensitivity_section(sweep, found))
     found.dcost_dlaunch_error.values.flat[0] = 872.0
     section = sensitivity_section(sweep, found)

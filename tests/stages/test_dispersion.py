@@ -20,7 +20,7 @@ SUNWARD = {"axis": [-1, 0, 0], "half_angle_deg": 90}
 @pytest.fixture(scope="module")
 def run(halo, nominal):
     return lambda **keys: dispersion.build(
-        study(dispersion=BASE | keys), halo, nominal, InProcess()
+        study(dispersion=BASE | keys), InProcess(), halo=halo, nominal=nominal
     )
 
 

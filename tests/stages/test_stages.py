@@ -24,8 +24,8 @@ def test_manifolds_leave_the_orbit_and_impacts_keep_their_rows(halo):
 
 def test_sensitivities_agree_with_finite_differences_and_are_one_sided_at_the_kink(halo, nominal):
     settings = study(SMALL, sweep={"techniques": ["HOI", "MOI"], "max_maneuvers": [2, 4]})
-    sweep = sweep_stage.build(settings, halo, nominal, InProcess())
-    found = sensitivity.build(settings, halo, nominal, sweep, InProcess())
+    sweep = sweep_stage.build(settings, InProcess(), halo=halo, nominal=nominal)
+    found = sensitivity.build(settings, InProcess(), sweep, halo=halo, nominal=nominal)
     assert (found.kink == (found.launch_error == 0)).all()
     for name in ("launch_error", "launch_error_left", "launch_error_right", "tcm1_min"):
         ours, check = found[f"dcost_d{name}"].values, found[f"dcost_d{name}_fd"].values
@@ -45,8 +45,8 @@ def test_a_kink_is_found_under_the_removal_of_a_small_first_correction():
     )
     halo = halo_stage.build(settings)
     nominal = nominal_stage.build(settings, halo, InProcess())
-    sweep = sweep_stage.build(settings, halo, nominal, InProcess())
-    found = sensitivity.build(settings, halo, nominal, sweep, InProcess()).squeeze()
+    sweep = sweep_stage.build(settings, InProcess(), halo=halo, nominal=nominal)
+    found = sensitivity.build(settings, InProcess(), sweep, halo=halo, nominal=nominal).squeeze()
     assert sweep.n_maneuvers.min() > 1
     assert found.kink.values.tolist() == [False, True, False]
     for side, neighbour in [("left", 0), ("right", 2)]:
@@ -97,5 +97,5 @@ def test_a_stable_orbit_has_no_manifolds_but_hoi_still_runs():
     assert halo.stability_index.item() == pytest.approx(1.0, abs=1e-6)
     assert (manifold.build(settings, halo, InProcess()).status == "no_manifold").all()
     nominal = nominal_stage.build(settings, halo, InProcess())
-    sweep = sweep_stage.build(settings, halo, nominal, InProcess())
+    sweep = sweep_stage.build(settings, InProcess(), halo=halo, nominal=nominal)
     assert sweep.status.values.ravel().tolist() == ["converged", "no_manifold"]

@@ -17,7 +17,9 @@ def design(name, halo=None, **design):
     assert nominal.launch_altitude.item() == pytest.approx(200, abs=0.01)
     assert nominal.insertion_time.item() <= settings.nominal.design.max_transfer_days
     assert (nominal.trade_insertion_cost.dropna("transfer_limit").diff("transfer_limit") <= 0).all()
-    assert (sweep_stage.build(settings, orbit, nominal, InProcess()).status == "converged").all()
+    assert (
+        sweep_stage.build(settings, InProcess(), halo=orbit, nominal=nominal).status == "converged"
+    ).all()
     return orbit, nominal
 
 

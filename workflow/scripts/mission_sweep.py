@@ -2,6 +2,6 @@ from halostudy.workflow import stage
 
 if __name__ == "__main__":  # Each dask worker imports this file again.
     with stage(snakemake) as run:
-        from halostudy.stages.mission_sweep import build
+        from halostudy.stages.sensitivity import build_with_sweep
 
-        run(build)
+        run(build_with_sweep)

@@ -78,7 +78,7 @@ def _guides(reference: Reference, region: Region, end: float) -> Iterator[Refere
         yield natural
     burns = reference.burns.between(reference.launch_time, end - LONGEST_SPAN * region.e_folding)
     if isinstance(reference, Arcs) and len(burns.times):
-        arc = int(np.searchsorted(reference.times, burns.times[-1]))
+        arc = int(np.searchsorted(reference.times[1:-1], burns.times[-1], side="right"))
         if later := _staying(region, reference.states[arc], reference.times[arc], end):
             times = np.append(reference.times[:arc], later.times)
             yield Arcs(

@@ -1,11 +1,14 @@
-"""Errors of injection, from the axes on which launchers state them to the rotating frame."""
+"""Errors of injection, from the axes on which launchers state them to a force model's."""
 
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from halostudy.arrays import Floats, norms
-from halostudy.dynamics.system import BODIES, TURN, System
+from halostudy.dynamics.ephemeris import body_states
+from halostudy.dynamics.model import ForceModel
+from halostudy.dynamics.solar import SolarModel
+from halostudy.dynamics.system import BODIES, TURN
 
 LocalFrame: TypeAlias = Literal["rtn", "tnw"]
 
@@ -18,18 +21,38 @@ def local_axes(frame: LocalFrame, position: Floats, velocity: Floats) -> Floats:
     return np.kron(np.eye(2), axes / norms(axes.T))
 
 
-def to_rotating(system: System, launch_state: Floats, frame: LocalFrame) -> Floats:
-    """The matrix that takes an inertial error on the launch's local axes to the rotating frame."""
-    body = max(BODIES, key=lambda b: float(system.mass(b) / system.distance(b, launch_state) ** 3))
+def about_launch_body(model: ForceModel, state: Floats, time: float) -> tuple[Floats, Floats]:
+    """The inertial position and velocity from the body whose tide is the strongest there."""
+    system = model.system
+    if not isinstance(model, SolarModel):
+        body = max(BODIES, key=lambda b: float(system.mass(b) / system.distance(b, state) ** 3))
+        return system.inertial(body, state)
+    moon = body_states("moon", "earth", np.array([model.days(time)]))[0] / system.state_units
+    relative = {"earth": state, "moon": state - moon}
+    name = max(relative, key=lambda each: model.gm(each) / float(norms(relative[each][:3])) ** 3)
+    return relative[name][:3], relative[name][3:]
+
+
+def to_model(
+    model: ForceModel, state: Floats, time: float, frame: LocalFrame | Literal["rotating", "icrf"]
+) -> Floats:
+    """The matrix that takes an error on these axes to the model's. Local axes are inertial."""
+    if frame == "icrf":
+        return np.eye(6)
+    if frame == "rotating":
+        corners = model.from_rotating(np.eye(7, 6), np.full(7, time))
+        matrix = (corners[:6] - corners[6]).T
+        # The frame pulsates, but a km of error is to stay a km.
+        return matrix / np.repeat([norms(matrix[:3, 0]), norms(matrix[3:, 3])], 3)
     slip = np.eye(6)
-    slip[3:, :3] = -TURN
-    return slip @ local_axes(frame, *system.inertial(body, launch_state))
+    slip[3:, :3] = -TURN * model.coriolis.any()
+    return slip @ local_axes(frame, *about_launch_body(model, state, time))
 
 
 def mislaunched(launch_state: Floats, speed_errors: Floats, pointing_rad: Floats) -> Floats:
     """The change of state from n errors of speed and n pairs of angles, (n, 6).
 
-    Both act on the velocity in the rotating frame, as the sweep's launch error does.
+    Both act on the velocity in the model's frame, as the sweep's launch error does.
     """
     speed = norms(launch_state[3:])
     along = launch_state[3:] / speed

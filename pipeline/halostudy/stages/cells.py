@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Protocol, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -10,29 +10,21 @@ from halostudy.arrays import norms
 from halostudy.corrections.bounded import bounded_target
 from halostudy.corrections.cone import Cone
 from halostudy.corrections.methods import MOST_BURNS, MethodName
-from halostudy.corrections.reference import Reference
 from halostudy.corrections.solver import Correction, Corrector
 from halostudy.corrections.targets import ManifoldTarget, StateTarget, Target
-from halostudy.dynamics.system import Point, System
+from halostudy.dynamics.system import Point
 from halostudy.orbits.region import Region
+from halostudy.stages.specs import ReferenceSpec
 
 Cell: TypeAlias = tuple[str, int, float, float]
 """Technique, most maneuvers, launch error in m/s and delay in days."""
-
-
-class ReferenceSpec(Protocol):
-    """Plain values from which a worker builds the planned flight."""
-
-    @property
-    def system(self) -> System: ...
-    def build(self) -> Reference: ...
 
 
 @dataclass(frozen=True)
 class SolverSpec:
     """All that settles a correction but its target and its cell."""
 
-    nominal: ReferenceSpec
+    reference: ReferenceSpec
     point: Point
     method: MethodName
     min_maneuver_m_s: float
@@ -42,9 +34,9 @@ class SolverSpec:
     later_days: tuple[float, ...] | None
 
     def corrector(self, target: Target) -> Corrector:
-        nominal, system = self.nominal.build(), self.nominal.system
+        reference, system = self.reference.build(), self.reference.system
         return Corrector(
-            reference=nominal,
+            reference=reference,
             target=target,
             method=self.method,
             least_size=self.min_maneuver_m_s / system.speed_m_s,
@@ -74,26 +66,26 @@ class CellJob:
 
     @lru_cache(maxsize=8)  # noqa: B019 - the cache is small, and keyed by value on purpose.
     def corrector(self, technique: str) -> Corrector:
-        nominal, system = self.solver.nominal.build(), self.solver.nominal.system
+        reference, system = self.solver.reference.build(), self.solver.reference.system
         latest = self.latest_days / system.time_days
         if technique == "HOI":
-            return self.solver.corrector(StateTarget(nominal.goal(latest), latest))
-        region = Region(nominal.model, self.solver.point)
+            return self.solver.corrector(StateTarget(reference.goal(latest), latest))
+        region = Region(reference.model, self.solver.point)
         if technique == "BOUNDED":
-            return self.solver.corrector(bounded_target(nominal, region, latest))
-        fibre = nominal.fibre(latest, region)
+            return self.solver.corrector(bounded_target(reference, region, latest))
+        fibre = reference.fibre(latest, region)
         offset = self.solver.offset_km / system.length_km
         return self.solver.corrector(ManifoldTarget(fibre, latest, offset))
 
     def correct(self, cell: Cell) -> Correction:
         technique, most, error_m_s, delay_days = cell
-        system = self.solver.nominal.system
+        system = self.solver.reference.system
         return self.corrector(technique).correct(
             error_m_s / system.speed_m_s, delay_days / system.time_days, most
         )
 
     def solve(self, case: Cell) -> dict[str, Any]:
-        found, system = self.correct(case), self.solver.nominal.system
+        found, system = self.correct(case), self.solver.reference.system
         speed, day = system.speed_m_s, system.time_days
         # A time that is on a bound or a given day stays exactly there, through the change of units.
         given = {

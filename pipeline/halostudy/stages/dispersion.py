@@ -13,9 +13,8 @@ from halostudy.arrays import Floats
 from halostudy.compute.jobs import Fanning
 from halostudy.corrections import injection
 from halostudy.corrections.navigation import Draws, Navigation, fly, linear_costs
-from halostudy.covariance import square_root
 from halostudy.dynamics.system import System
-from halostudy.formats.opm import read_covariance
+from halostudy.errors import SolverError
 from halostudy.stages.cells import CellJob
 from halostudy.stages.labels import (
     COMPONENT,
@@ -25,11 +24,14 @@ from halostudy.stages.labels import (
     axis,
     grid_cases,
     grid_dataset,
+    warned,
 )
+from halostudy.stages.limits import cell_job
+from halostudy.stages.references import subject_of
+from halostudy.stages.scatter import scatter_matrix
 from halostudy.stages.specs import system_attrs
 from halostudy.stages.statistics import summarise
-from halostudy.stages.sweep import cell_job
-from halostudy.study.dispersion import CovarianceSection, DispersionSection
+from halostudy.study.dispersion import DispersionSection
 from halostudy.study.schema import Study
 
 QUANTITIES = {
@@ -54,33 +56,33 @@ class SampleJob:
 
     def plan_times(self, delay_days: float) -> list[float]:
         """A clean-up that would come before the first correction takes its place."""
-        day = self.cells.solver.nominal.system.time_days
+        day = self.cells.solver.reference.system.time_days
         return [max(days, delay_days) / day for days in (delay_days, *self.cleanup_days)]
 
     def solve(self, case: tuple[Any, ...]) -> dict[str, Any]:
         """A case is the delay, the sample's number and its error of injection."""
         delay_days, sample, *error = case
-        nominal, times = self.cells.solver.nominal, self.plan_times(delay_days)
+        reference, times = self.cells.solver.reference, self.plan_times(delay_days)
         flown = fly(
             self.cells.corrector(self.technique),
             self.navigation,
-            nominal.build().launch_state + error,
+            reference.build().launch_state + error,
             times,
             self.max_maneuvers,
             Draws.of(self.seed, sample, len(times)),
         )
         return {
-            "cost": flown.cost * nominal.system.speed_m_s,
+            "cost": flown.cost * reference.system.speed_m_s,
             "n_maneuvers": flown.burns,
-            "miss": flown.miss * nominal.system.length_km,
+            "miss": flown.miss * reference.system.length_km,
         }
 
 
-def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) -> xr.Dataset:
+def build(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
     assert study.dispersion
-    section = study.dispersion
-    cells = cell_job(study, halo, nominal, "dispersion")
-    planned, system = cells.solver.nominal.build(), cells.solver.nominal.system
+    section, subject = study.dispersion, subject_of(study, stores)
+    cells = cell_job(study, subject, "dispersion")
+    planned, system = subject.spec.build(), subject.spec.system
     job = SampleJob(
         cells,
         section.technique,
@@ -92,7 +94,8 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     normals = _launch_normals(section.seed, section.samples)
     speeds_m_s = section.launch_error_sigma_m_s * normals[:, 0]
     pointing_deg = section.launch_pointing_sigma_deg * normals[:, 1:3]
-    scatter = normals[:, 3:] @ _scatter_matrix(section.covariance, system, planned.launch_state).T
+    root, doubts = scatter_matrix(section.covariance, subject)
+    scatter = normals[:, 3:] @ root.T
     biases = section.launch_bias_m_s or (0.0,)
     errors = {
         bias: scatter
@@ -108,7 +111,7 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     }
     cases: list[Any] = grid_cases(axes)
     cases = [(delay, sample, *errors[bias][sample].tolist()) for bias, delay, sample in cases]
-    columns = pool.fan_out(job, cases, "dispersion")
+    columns = pool.fan_out(job, cases, subject.label("dispersion"))
     columns["n_maneuvers"] = np.nan_to_num(columns["n_maneuvers"], nan=-1).astype(int)
     dataset = grid_dataset(axes, columns, QUANTITIES)
 
@@ -116,8 +119,15 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     each = [Draws.of(section.seed, sample, plans) for sample in range(section.samples)]
     draws = Draws(*map(np.array, zip(*each, strict=True)))
     end = cells.latest_days / system.time_days
+    try:
+        guide = cells.corrector(section.technique).guide
+    except SolverError:  # Then every sample has failed, and says why.
+        guide = planned
+    offset = planned.launch_state - guide.launch_state
     linear = [
-        linear_costs(planned, job.navigation, errors[bias], job.plan_times(delay), end, draws)
+        linear_costs(
+            guide, job.navigation, errors[bias] + offset, job.plan_times(delay), end, draws
+        )
         for bias in biases
         for delay in section.tcm1_min_days
     ]
@@ -148,7 +158,8 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     if section.launch_bias_m_s is None:
         dataset = dataset.squeeze("launch_bias", drop=True)
     dataset = dataset.assign_coords(COMPONENT)
-    return dataset.assign_attrs(system_attrs(system), technique=section.technique)
+    dataset = dataset.assign_attrs(system_attrs(system), technique=section.technique)
+    return warned(subject.framed(dataset), *doubts)
 
 
 def _launch_normals(seed: int, samples: int) -> Floats:
@@ -169,19 +180,3 @@ def _navigation(section: DispersionSection, system: System) -> Navigation:
         sigmas["fixed_pointing"] = gates.fixed_pointing_m_s / system.speed_m_s
         sigmas["proportional_pointing"] = float(np.radians(gates.proportional_pointing_deg))
     return Navigation(**sigmas)
-
-
-def _scatter_matrix(section: CovarianceSection | None, system: System, launch: Floats) -> Floats:
-    """From six standard normal numbers to an error of the nondimensional launch state."""
-    if not section:
-        return np.zeros((6, 6))
-    frame: Any = section.frame
-    if section.opm_file:
-        covariance, frame, state = read_covariance(section.opm_file)
-        root = square_root(covariance)
-        if frame == "inertial":  # It keeps its attitude to the trajectory, not to the stars.
-            root, frame = injection.local_axes("rtn", state[:3], state[3:]).T @ root, "rtn"
-    else:
-        root = square_root(np.array(section.matrix))
-    root = root / system.state_units[:, None]
-    return root if frame == "rotating" else injection.to_rotating(system, launch, frame) @ root

@@ -35,6 +35,7 @@ MEASURES: dict[str, tuple[Quantity, Callable[[PeriodicOrbit], float]]] = {
 
 
 def build(study: Study) -> xr.Dataset:
+    assert study.halo
     model, halo = Cr3bp(System(**study.system.model_dump())), study.halo
     if halo.fit:
         point, family, orbit, fitted = fit_track(model, halo)

@@ -40,10 +40,18 @@ def axis(name: str, values: Any, units: str, long_name: str) -> dict[str, xr.Var
 
 COMPONENT = axis("component", ["x", "y", "z", "vx", "vy", "vz"], "1", "state component")
 AXIS = axis("axis", ["x", "y", "z"], "1", "axis of the frame")
+EPOCH = Quantity(DAY, "Julian date, TDB")
 OUTCOME = {
     "status": Quantity("1", "converged, or a word for what went wrong"),
     "reason": Quantity("1", "what went wrong; empty if nothing did"),
 }
+
+
+def warned(dataset: xr.Dataset, *warnings: str) -> xr.Dataset:
+    """With these added to the attribute `warnings`, which the report and the run's end repeat."""
+    if not warnings:
+        return dataset
+    return dataset.assign_attrs(warnings=[*dataset.attrs.get("warnings", ()), *warnings])
 
 
 def grid_cases(axes: Mapping[str, xr.Variable]) -> list[Case]:

@@ -36,7 +36,12 @@ def libration_distance_km(halo: xr.Dataset) -> float:
 
 def offset_km(study: Study, halo: xr.Dataset) -> float:
     """How far from the orbit its manifolds begin."""
-    scale_km, given = libration_distance_km(halo), study.manifold.offset_km
+    return offset_about(study, libration_distance_km(halo))
+
+
+def offset_about(study: Study, scale_km: float) -> float:
+    """The same, given the libration point's distance from the secondary."""
+    given = study.manifold.offset_km
     if given and not 1e-8 * scale_km <= given <= 0.05 * scale_km:
         raise StudyError(
             f"manifold.offset_km = {given:g}: a seed there would not be on the manifold. "

@@ -17,7 +17,7 @@ from halostudy.mission.design import Brief, assemble, outbound
 from halostudy.mission.lissajous import Lissajous, shape_with
 from halostudy.mission.patches import Patches, Trajectory, patches_along
 from halostudy.orbits.periodic import PeriodicOrbit
-from halostudy.stages.labels import COMPONENT, DAY, ICRF, OUTCOME, PULSATING, Quantity, axis
+from halostudy.stages.labels import COMPONENT, DAY, EPOCH, ICRF, OUTCOME, PULSATING, Quantity, axis
 from halostudy.stages.manifold import offset_km
 from halostudy.stages.mission_brief import brief_of, days_of
 from halostudy.stages.specs import OrbitSpec, system_attrs
@@ -26,7 +26,6 @@ from halostudy.study.schema import Study
 
 GUESSES_TRIED = 3
 PATH_SAMPLES, BRANCH_SAMPLES, BRANCHES = 3000, 200, 12
-EPOCH = Quantity(DAY, "Julian date, TDB")
 
 
 def build(study: Study, halo: xr.Dataset, returns: xr.Dataset | None = None) -> xr.Dataset:

@@ -12,9 +12,10 @@ from halostudy.errors import SolverError
 from halostudy.orbits.manifold import branch, seeds
 from halostudy.stages.cells import SolverSpec
 from halostudy.stages.labels import COMPONENT, DAY, Quantity, axis, grid_cases, grid_dataset, state
+from halostudy.stages.limits import solver_spec
 from halostudy.stages.manifold import SIDES, side_axis
+from halostudy.stages.references import subject_of
 from halostudy.stages.specs import NominalSpec, system_attrs
-from halostudy.stages.sweep import solver_spec
 from halostudy.study.schema import Study
 
 # In twelfths of the orbit's period.
@@ -59,7 +60,8 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     assert study.sweep
     sweep, twelfth_days = study.sweep, float(halo.period_days) / 12
     spec = NominalSpec.stored(halo, nominal)
-    solver = replace(solver_spec(study, halo, spec, sweep), later_days=None)
+    subject = subject_of(study, {"halo": halo, "nominal": nominal})
+    solver = replace(solver_spec(study, subject, sweep), later_days=None)
     job = MapJob(spec, solver, sweep.tcm1_min_days[0], sweep.max_maneuvers[-1])
     t0 = sweep.moi_map.t0_days or DEFAULT_T0 * twelfth_days
     ts = sweep.moi_map.ts_days or DEFAULT_TS * twelfth_days
@@ -81,5 +83,5 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
             max_maneuvers=Quantity("1", "most impulses").of(job.max_maneuvers),
         )
         .assign_coords(COMPONENT)
-        .assign_attrs(system_attrs(job.solver.nominal.system))
+        .assign_attrs(system_attrs(spec.system))
     )

@@ -9,11 +9,12 @@ import xarray as xr
 from halostudy.arrays import Floats, Mask
 from halostudy.compute.jobs import Fanning
 from halostudy.errors import CONVERGED, SolverError
+from halostudy.stages import sweep as sweep_stage
 from halostudy.stages.cells import Cell, CellJob
 from halostudy.stages.labels import Quantity, grid_cases, grid_dataset
-from halostudy.stages.sweep import CELL_DIMS, cell_job
+from halostudy.stages.limits import cell_job
+from halostudy.stages.references import subject_of
 from halostudy.study.schema import Study
-from halostudy.study.sweep import SensitivitySection
 
 ERROR_STEP_M_S = 0.01
 DELAY_STEP = 1e-3
@@ -59,16 +60,16 @@ class NeighboursJob:
         return results
 
 
-def build(
-    study: Study, halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset, pool: Fanning
-) -> xr.Dataset:
-    return solve(cell_job(study, halo, nominal), sweep, study.sensitivity, pool, "sensitivity")
+def build_with_sweep(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
+    """Both in one dataset, as a mission's are stored."""
+    costs = sweep_stage.build(study, pool, **stores)
+    return costs.assign(build(study, pool, sweep=costs, **stores).data_vars)
 
 
-def solve(
-    job: CellJob, sweep: xr.Dataset, section: SensitivitySection, pool: Fanning, label: str
-) -> xr.Dataset:
-    axes = {dim: sweep[dim].variable for dim in CELL_DIMS}
+def build(study: Study, pool: Fanning, sweep: xr.Dataset, **stores: xr.Dataset) -> xr.Dataset:
+    subject, section = subject_of(study, stores), study.sensitivity
+    job, label = cell_job(study, subject), subject.label("sensitivity")
+    axes = {dim: sweep[dim].variable for dim in sweep_stage.CELL_DIMS}
     cells: list[Any] = grid_cases(axes)
     names = ["status", "reason", "cost", "n_maneuvers", "multiplier_launch_error"]
     flat = {name: sweep[name].values.ravel() for name in [*names, "multiplier_tcm1_min"]}
@@ -107,7 +108,9 @@ def solve(
         columns[f"{name}_fd"][rows] = np.where(
             alike[:, 0, index] | at_kink, sides[:, 0, index], np.nan
         )
-    return grid_dataset(axes, columns, QUANTITIES).assign_attrs(sweep.attrs)
+    return grid_dataset(axes, columns, QUANTITIES).assign_attrs(
+        {k: v for k, v in sweep.attrs.items() if k != "warnings"}
+    )
 
 
 def _either_side(

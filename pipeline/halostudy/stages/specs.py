@@ -1,13 +1,16 @@
-"""The orbit and the nominal as plain values, which travel to workers and key their caches."""
+"""Orbits and references as plain values, which travel to workers and key their caches."""
 
 from dataclasses import asdict, dataclass, fields
 from functools import lru_cache
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Protocol, Self
 
 import numpy as np
 
+from halostudy.corrections.arcs import Arcs
 from halostudy.corrections.nominal import Nominal
+from halostudy.corrections.reference import Burns, Reference
 from halostudy.dynamics.cr3bp import Cr3bp
+from halostudy.dynamics.solar import Forces, SolarModel
 from halostudy.dynamics.system import System
 from halostudy.orbits.periodic import PeriodicOrbit
 
@@ -22,6 +25,14 @@ def system_attrs(system: System) -> dict[str, float]:
 
 def stored_system(dataset: "xr.Dataset") -> System:
     return System(**{field.name: dataset.attrs[field.name] for field in fields(System)})
+
+
+class ReferenceSpec(Protocol):
+    """Plain values from which a worker builds the planned flight."""
+
+    @property
+    def system(self) -> System: ...
+    def build(self) -> Reference: ...
 
 
 @dataclass(frozen=True)
@@ -65,3 +76,40 @@ class NominalSpec:
         return Nominal(
             self.orbit.build(), np.array(self.launch_state), self.insertion_time, self.launch_phase
         )
+
+
+@dataclass(frozen=True)
+class ArcsSpec:
+    """Its arrays are held as bytes, as there may be thousands of arcs to hash for every cell."""
+
+    model: SolarModel
+    times: bytes
+    states: bytes
+    burn_times: bytes
+    burn_vectors: bytes
+
+    @property
+    def system(self) -> System:
+        return self.model.system
+
+    @classmethod
+    def stored(cls, flown: "xr.Dataset") -> Self:
+        system, burns = stored_system(flown), flown.isel(burn=~flown.burn_by_launcher)
+        forces = Forces(tuple(flown.planets), flown.j2, flown.area_to_mass.item())
+        pole = tuple(flown.earth_pole.values.tolist())
+        arrays = [
+            np.append(flown.arc_time, flown.end_time) / system.time_days,
+            flown.arc_state.values / system.state_units,
+            burns.burn_time.values / system.time_days,
+            burns.burn_delta_v.values / system.speed_m_s,
+        ]
+        model = SolarModel(system, flown.launch_days.item(), forces, pole)
+        return cls(model, *(array.tobytes() for array in arrays))
+
+    @lru_cache(maxsize=4)  # noqa: B019
+    def build(self) -> Arcs:
+        burns = Burns(
+            np.frombuffer(self.burn_times), np.frombuffer(self.burn_vectors).reshape(-1, 3)
+        )
+        states = np.frombuffer(self.states).reshape(-1, 6)
+        return Arcs(self.model, np.frombuffer(self.times), states, burns)

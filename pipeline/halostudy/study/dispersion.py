@@ -18,7 +18,7 @@ from halostudy.study.values import (
 )
 
 MAX_CLEANUPS = 20
-FrameName = Literal["rtn", "tnw", "rotating"]
+FrameName = Literal["rtn", "tnw", "rotating", "icrf"]
 Matrix = tuple[tuple[Number, ...], ...]
 
 
@@ -28,7 +28,8 @@ class CovarianceSection(Section):
     matrix: Matrix | None = None
     """Six rows of six, for position in km and velocity in km/s."""
     frame: Annotated[FrameName, any_case(FrameName)] | None = None
-    """Of the matrix. rtn and tnw are the nominal's own axes at launch, with inertial velocity."""
+    """Of the matrix. rtn and tnw are the reference's own axes at launch, with inertial velocity.
+    icrf needs a dated reference."""
     opm_file: InputFile | None = None
     """A CCSDS OPM, which states its own frame."""
 
@@ -61,7 +62,7 @@ class CovarianceSection(Section):
             raise refuse(
                 "frame",
                 value=self.frame,
-                problem="a matrix needs one of rtn, tnw and rotating; an OPM states its own.",
+                problem="a matrix needs one of rtn, tnw, rotating and icrf; an OPM states its own.",
             )
         return self
 
@@ -91,7 +92,8 @@ class DispersionSection(CorrectionSection):
     tcm1_min_days: Positives
     """The first correction comes no sooner."""
     technique: Technique = "HOI"
-    max_maneuvers: Annotated[Count, Field(ge=2, le=100)] = 6
+    """By default BOUNDED if the trajectory is one state."""
+    max_maneuvers: Annotated[Count, Field(le=100)] = 6
     """Of each plan."""
     launch_bias_m_s: Numbers | None = None
     """Added to the launch speed on purpose. It gives the results a dimension launch_bias."""
@@ -130,3 +132,19 @@ class DispersionSection(CorrectionSection):
             )
         self.check_before_last_day("tcm1_min_days", "cleanup_days")
         return self
+
+    def check_plans_are_possible(self) -> None:
+        """Rejoining takes two impulses. To be called once the defaults are settled."""
+        if self.technique == "BOUNDED":
+            return
+        if self.max_maneuvers < 2:
+            problem = f"{self.technique} needs two impulses or more. Raise it, or use BOUNDED."
+            raise refuse("max_maneuvers", value=self.max_maneuvers, problem=problem)
+        last_plan = max([*self.tcm1_min_days, *(self.cleanup_days or ())])
+        if self.later_maneuver_days and self.later_maneuver_days[-1] <= last_plan:
+            raise refuse(
+                "later_maneuver_days",
+                value=self.later_maneuver_days,
+                problem=f"the plan of day {last_plan:g} needs a later day for its second impulse. "
+                "Add one.",
+            )

@@ -3,7 +3,7 @@
 import math
 import re
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
@@ -21,7 +21,16 @@ from halostudy.study.sweep import (
     SweepSection,
 )
 from halostudy.study.system import PRESETS, SystemOrPreset
+from halostudy.study.trajectory import TrajectorySection
 from halostudy.study.values import Section, Vector, refuse
+
+SHORTEST_YEAR_KM = 1e7
+"""Primaries this far apart are a star and its planet: no moon's orbit is so wide."""
+
+
+def _is_one_state(info: ValidationInfo) -> bool:
+    trajectory = info.data.get("trajectory")
+    return bool(trajectory and not trajectory.file)
 
 
 class Study(Section):
@@ -32,7 +41,9 @@ class Study(Section):
     results_dir: Path = Path("results")
     """Relative to the folder in which the workflow runs."""
     system: SystemOrPreset
-    halo: HaloSection
+    trajectory: TrajectorySection | None = None
+    halo: HaloSection | None = None
+    """Needed by every stage but those on a trajectory."""
     manifold: ManifoldSection = ManifoldSection()
     nominal: NominalSection | None = None
     sweep: SweepSection | None = None
@@ -64,16 +75,33 @@ class Study(Section):
         """From which a spacecraft starts unless the study says otherwise."""
         return "primary" if self.system.model_dump() == PRESETS["earth-moon"] else "secondary"
 
+    @property
+    def needs_ephemeris(self) -> bool:
+        return bool(self.trajectory or self.mission or (self.halo and self.halo.fit))
+
+    @field_validator("sweep")
+    @classmethod
+    def _suits_a_bare_state(cls, own: SweepSection | None, info: ValidationInfo) -> Any:
+        if own and _is_one_state(info) and "techniques" not in own.model_fields_set:
+            return own.model_copy(update={"techniques": ("BOUNDED",)})
+        return own
+
     @field_validator("dispersion")
     @classmethod
     def _takes_the_sweeps_limits(
         cls, own: DispersionSection | None, info: ValidationInfo
     ) -> DispersionSection | None:
-        if not own or not info.data.get("sweep"):
+        if not own:
             return own
-        unset = CorrectionSection.model_fields.keys() - own.model_fields_set
-        whole = own.model_copy(update={key: getattr(info.data["sweep"], key) for key in unset})
+        sweep, given = info.data.get("sweep"), own.model_fields_set
+        unset = CorrectionSection.model_fields.keys() - given if sweep else set()
+        defaults = {key: getattr(sweep, key) for key in unset}
+        if _is_one_state(info) and "technique" not in given:
+            defaults["technique"] = "BOUNDED"
+        whole = own.model_copy(update=defaults)
         whole.check_before_last_day("tcm1_min_days", "cleanup_days")
+        if "trajectory" in info.data:  # Else its fault is reported, and the technique is not known.
+            whole.check_plans_are_possible()
         return whole
 
     @field_validator("name")
@@ -96,15 +124,36 @@ class Study(Section):
         return value
 
     @model_validator(mode="after")
+    def _corrections_have_a_reference(self) -> Self:
+        if self.nominal and self.trajectory:
+            problem = "trajectory is the flight to correct, and so is this. Keep one of them."
+            raise refuse("nominal", value=None, problem=problem)
+        for name, section in [("sweep", self.sweep), ("dispersion", self.dispersion)]:
+            if section and not (self.nominal or self.trajectory or self.mission):
+                problem = "there is no transfer to correct. Add one, or a trajectory."
+                raise refuse("nominal", value=None, problem=problem)
+            has_no_sun = self.nominal and self.system.length_km < SHORTEST_YEAR_KM
+            if has_no_sun and section and section.cone and "sun" in section.cone.axis:
+                problem = "the three-body model of this system has no Sun. Give a vector."
+                raise refuse(name, "cone", "axis", value=section.cone.axis, problem=problem)
+        covariance = self.dispersion and self.dispersion.covariance
+        if self.nominal and covariance and covariance.frame == "icrf":
+            problem = (
+                "a nominal has no date, and so no place in the ICRF. Use rtn, tnw or rotating."
+            )
+            raise refuse("dispersion", "covariance", "frame", value="icrf", problem=problem)
+        return self
+
+    @model_validator(mode="after")
     def _sections_agree(self) -> Self:
-        if (self.sweep or self.dispersion) and not self.nominal:
-            raise refuse("nominal", value=None, problem="there is no transfer to correct. Add one.")
+        users = [
+            key for key in ("nominal", "returns", "mission", "low_thrust") if getattr(self, key)
+        ]
+        if not self.halo and (users or not self.trajectory):
+            problem = f"{users[0]} needs it. Add it." if users else "add it, or a trajectory."
+            raise refuse("halo", value=None, problem=f"it is missing: {problem}")
         if self.mission and self.mission.return_from == "returns" and not self.returns:
             raise refuse("returns", value=None, problem="mission.return_from asks for it. Add it.")
-        if self.mission and self.sweep and self.sweep.cone:
-            raise refuse(
-                "sweep", "cone", value=None, problem="a mission's sweep takes none. Remove it."
-            )
         if self.nominal and self.nominal.position_km:
             self._is_outside_bodies(self.nominal.position_km, "nominal", "position_km")
         for number, search in enumerate(self.returns.searches if self.returns else ()):

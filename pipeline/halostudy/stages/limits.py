@@ -1,0 +1,68 @@
+"""From a section's limits on corrections to the job that solves its cells."""
+
+import math
+
+from halostudy.corrections.cone import Cone
+from halostudy.errors import StudyError
+from halostudy.stages.cells import CellJob, SolverSpec
+from halostudy.stages.manifold import offset_about
+from halostudy.stages.references import Subject
+from halostudy.study.schema import Study
+from halostudy.study.sweep import CorrectionSection
+
+TOLERANCE_KM = 0.5
+
+
+def solver_spec(study: Study, subject: Subject, section: CorrectionSection) -> SolverSpec:
+    system, cone = subject.spec.system, section.cone
+    scale_km = system.libration_distance(subject.point) * system.length_km
+    return SolverSpec(
+        reference=subject.spec,
+        point=subject.point,
+        method=section.method,
+        min_maneuver_m_s=section.min_maneuver_m_s,
+        offset_km=offset_about(study, scale_km),
+        tolerance_km=min(TOLERANCE_KM, 1e-6 * scale_km),
+        cone=Cone(cone.axis, math.radians(cone.half_angle_deg)) if cone else None,
+        later_days=section.later_maneuver_days,
+    )
+
+
+def cell_job(study: Study, subject: Subject, name: str = "sweep") -> CellJob:
+    """With the limits that the section of that name sets."""
+    section, reference = getattr(study, name), subject.spec.build()
+    day, usual = subject.spec.system.time_days, subject.usual_last_day
+    last_plan = max([*section.tcm1_min_days, *(getattr(section, "cleanup_days", None) or ())])
+    if subject.source == "mission" and study.nominal and usual <= last_plan:
+        usual += last_plan - reference.burns.times[0] * day  # These days were set for the nominal.
+    latest_days = section.latest_maneuver_days or max([usual, *(section.later_maneuver_days or ())])
+    span = reference.launch_time * day, reference.end_time * day
+    check_days(study, name, subject.source, span, latest_days)
+    return CellJob(solver_spec(study, subject, section), latest_days)
+
+
+def check_days(
+    study: Study, name: str, source: str, span: tuple[float, float], latest_days: float | None
+) -> None:
+    """That a section's days lie in order within those of the reference's first and last states."""
+    section = getattr(study, name)
+    if (days := section.tcm1_min_days[0]) < span[0]:
+        raise StudyError(
+            f"{name}.tcm1_min_days = {days:g}: the {source} starts later, on day {span[0]:.4f}. "
+            "Give a longer delay, or check trajectory.launch_date and trajectory.error_at."
+        )
+    if latest_days is None:
+        return
+    for key in ("tcm1_min_days", "cleanup_days"):
+        if (days := max(getattr(section, key, None) or [0.0])) >= latest_days:
+            raise StudyError(
+                f"{name}.{key} = {days:g}: this is not before the last day, {latest_days:.1f}. "
+                f"Shorten it, or set {name}.latest_maneuver_days."
+            )
+    rejoins = (section.techniques if name == "sweep" else (section.technique,)) != ("BOUNDED",)
+    if rejoins and latest_days > span[1] + 1e-9:
+        key = "latest_maneuver_days" if section.latest_maneuver_days else "later_maneuver_days"
+        raise StudyError(
+            f"{name}.{key} = {latest_days:g}: the {source} ends on day {span[1]:.4f}, so it cannot "
+            "be rejoined then. Give an earlier day, or use the technique BOUNDED."
+        )

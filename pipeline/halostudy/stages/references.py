@@ -1,0 +1,59 @@
+"""The one way from a study's stores to the flight that its corrections are about."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import xarray as xr
+
+from halostudy.dynamics.system import Point
+from halostudy.stages.labels import ICRF, ROTATING
+from halostudy.stages.specs import ArcsSpec, NominalSpec, ReferenceSpec
+from halostudy.study.schema import Study
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A reference, with what the stages need to know of it."""
+
+    source: str
+    """The store that it comes from: nominal, mission or trajectory."""
+    spec: ReferenceSpec
+    point: Point
+    usual_last_day: float
+
+    @property
+    def is_dated(self) -> bool:
+        return self.source != "nominal"
+
+    def label(self, stage: str) -> str:
+        """A mission's results stand beside those of the study's other reference."""
+        return f"mission_{stage}" if self.source == "mission" else stage
+
+    def framed(self, dataset: xr.Dataset) -> xr.Dataset:
+        """Vectors that are labelled as the CR3BP's are in the ICRF on a dated reference."""
+        for variable in dataset.variables.values():
+            if self.is_dated and variable.attrs.get("frame") == ROTATING:
+                variable.attrs["frame"] = ICRF
+        return dataset.assign_attrs(reference=self.source, point=self.point)
+
+
+def dated_spec(study: Study, source: str, store: xr.Dataset) -> ReferenceSpec:
+    if source == "trajectory":
+        return ArcsSpec.stored(store)
+    from halostudy.stages.mission_brief import MissionSpec  # noqa: PLC0415 - slow to import.
+
+    return MissionSpec.stored(study, store)
+
+
+def subject_of(study: Study, stores: Mapping[str, xr.Dataset]) -> Subject:
+    """That of the mission if it is among the stores, or else of the trajectory or the nominal."""
+    if "mission" in stores:
+        halo, spec = stores["halo"], dated_spec(study, "mission", stores["mission"])
+        last_day = spec.build().burns.times[0] * halo.time_days + halo.period_days.item() / 6
+        return Subject("mission", spec, halo.attrs["point"], float(last_day))
+    if "trajectory" in stores:
+        flown, spec = stores["trajectory"], dated_spec(study, "trajectory", stores["trajectory"])
+        return Subject("trajectory", spec, flown.point, flown.usual_last_day.item())
+    halo, nominal = stores["halo"], stores["nominal"]
+    last_day = float(nominal.insertion_time + halo.period_days / 6)
+    return Subject("nominal", NominalSpec.stored(halo, nominal), halo.attrs["point"], last_day)

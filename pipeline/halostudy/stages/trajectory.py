@@ -1,0 +1,230 @@
+"""A real flight as the reference: its burns, its seams, and what it could have cost."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from halostudy.arrays import norms
+from halostudy.compute.jobs import solve_block
+from halostudy.corrections.arcs import Arcs
+from halostudy.corrections.methods import MOST_BURNS
+from halostudy.corrections.reference import Burns
+from halostudy.dates import J2000_JD
+from halostudy.dynamics.solar import SolarModel
+from halostudy.errors import SolverError, StudyError
+from halostudy.flown.rows import Rows
+from halostudy.flown.sunlight import fit_area_to_mass, with_area_to_mass
+from halostudy.flown.survey import Survey, from_perigee
+from halostudy.orbits.region import Region, point_headed_for
+from halostudy.stages.cells import CellJob
+from halostudy.stages.labels import (
+    AXIS,
+    COMPONENT,
+    DAY,
+    EPOCH,
+    ICRF,
+    OUTCOME,
+    PULSATING,
+    Quantity,
+    warned,
+)
+from halostudy.stages.limits import solver_spec
+from halostudy.stages.references import subject_of
+from halostudy.stages.specs import system_attrs
+from halostudy.stages.trajectory_source import described, read_rows
+from halostudy.study.schema import Study
+from halostudy.study.sweep import CorrectionSection
+
+PATH_SAMPLES, COAST_SAMPLES = 3000, 600
+# In periods of the point's smallest orbits.
+COAST_PERIODS, TRANSFER_PERIODS, LONGEST_TRANSFER_PERIODS = 2.0, 0.75, 1.25
+LARGEST_DRIFT_M_S_DAY = 0.01
+"""Coasts that stray faster than this, half of JWST's sunlight, do not obey the forces."""
+STATE = Quantity("km, km/s", "state", ("component",), ICRF)
+
+
+def build(study: Study) -> xr.Dataset:
+    assert study.trajectory
+    section, (rows, from_the_pad) = study.trajectory, read_rows(study)
+    sigma = np.nan
+    try:
+        if section.acting_forces.area_to_mass_m2_kg == "fit":
+            area, sigma = fit_area_to_mass(rows)
+            rows = with_area_to_mass(rows, area)
+        survey = Survey.of(rows, from_the_pad=from_the_pad) if section.file else Survey(rows, [], 0)
+    except SolverError as error:
+        raise StudyError(
+            f"{described(section)}: {error}. Give a longer or smoother part of it, with "
+            "trajectory.start and trajectory.stop."
+        ) from error
+    if not section.launch_date:
+        survey = survey.from_day_zero()
+    rows = survey.rows[survey.first :]
+    arcs = survey.arcs if section.file else _coast(rows)
+    if not section.file:
+        times = arcs.path.even_times(COAST_SAMPLES)
+        rows = replace(rows, times=times, states=arcs.at(times))
+    if section.error_at == "perigee":
+        try:
+            arcs = from_perigee(arcs)
+        except SolverError as error:
+            raise StudyError(f"trajectory.error_at = perigee: {error}. Use start.") from error
+    point = section.point or point_headed_for(rows.model, arcs.at(arcs.steps), arcs.steps)
+    dataset = xr.Dataset(
+        _reference(rows, arcs, Region(rows.model, point)) | _jumps(survey) | _fit(survey, sigma),
+        AXIS | COMPONENT,
+        system_attrs(rows.model.system)
+        | {"point": point, "source": "file" if section.file else "state"}
+        | {"planets": list(rows.model.forces.planets), "j2": rows.model.forces.j2},
+    )
+    return warned(dataset.assign(_least_possible(study, dataset)), *_warnings(dataset))
+
+
+def _coast(rows: Rows) -> Arcs:
+    """From one state, for some revolutions or to the surface of a body."""
+    model, start = rows.model, rows.times[0]
+    path = model.coast(rows.states[0], start, start + COAST_PERIODS * Region(model, "L2").period)
+    return Arcs(model, path.times[[0, -1]], rows.states, Burns(np.empty(0), np.empty((0, 3))))
+
+
+def _reference(rows: Rows, arcs: Arcs, region: Region) -> dict[str, xr.Variable]:
+    model, system = rows.model, rows.model.system
+    day, units, samples = system.time_days, system.state_units, arcs.path.even_times(PATH_SAMPLES)
+    burns = arcs.burns.between(-np.inf, arcs.launch_time + LONGEST_TRANSFER_PERIODS * region.period)
+    last = arcs.launch_time + TRANSFER_PERIODS * region.period
+    if len(burns.times):
+        last = max(last, burns.times[np.argmax(burns.sizes)] + region.period / 6)
+    return {
+        "epoch": EPOCH.of(model.days(rows.times) + J2000_JD, "row"),
+        "state": STATE.of(rows.states * units, "row"),
+        "launch_epoch": EPOCH._replace(long_name="day 0: Julian date, TDB").of(
+            model.epoch_days + J2000_JD
+        ),
+        "launch_days": Quantity(DAY, "day 0, exactly: TDB since J2000").of(model.epoch_days),
+        "error_time": Quantity(DAY, "when the launch error acts").of(arcs.launch_time * day),
+        "launch_state": STATE._replace(long_name="state on which the launch error acts").of(
+            arcs.launch_state * units
+        ),
+        "end_time": Quantity(DAY, "of the last state").of(arcs.end_time * day),
+        "usual_last_day": Quantity(DAY, "default of latest_maneuver_days").of(
+            min(last, arcs.end_time) * day
+        ),
+        "arc_time": Quantity(DAY, "start of each arc of the reference").of(
+            arcs.times[:-1] * day, "arc"
+        ),
+        "arc_state": STATE._replace(long_name="state from which the arc is flown").of(
+            arcs.states * units, "arc"
+        ),
+        "earth_pole": Quantity("1", "axis of the Earth's J2", ("axis",), ICRF).of(model.pole),
+        "path_time": Quantity(DAY, "time from day 0").of(samples * day, "sample"),
+        "path": Quantity("1", "the reference (nondimensional)", ("component",), PULSATING).of(
+            model.to_rotating(arcs.at(samples), samples), "sample"
+        ),
+    }
+
+
+def _jumps(survey: Survey) -> dict[str, xr.Variable]:
+    model, system = survey.rows.model, survey.rows.model.system
+    variables: dict[str, xr.Variable] = {}
+    burns = [jump for jump in survey.jumps if jump.is_burn]
+    for dim, jumps in [("burn", burns), ("seam", [jump for jump in survey.jumps if jump.is_seam])]:
+        times = np.array([jump.time for jump in jumps])
+        # Where a burn and a seam fall between the same rows, the change of velocity is the burn's.
+        changes = [
+            jump.velocity * (np.nan if jump.is_burn and dim == "seam" else 1) for jump in jumps
+        ]
+        variables |= {
+            f"{dim}_time": Quantity(DAY, "time from day 0").of(times * system.time_days, dim),
+            f"{dim}_epoch": EPOCH.of(model.days(times) + J2000_JD, dim),
+            f"{dim}_delta_v": Quantity("m/s", "change of velocity", ("axis",), ICRF).of(
+                np.reshape(changes, (-1, 3)) * system.speed_m_s, dim
+            ),
+            f"{dim}_miss": Quantity("km", "how far apart the paths before and after pass").of(
+                np.array([jump.miss for jump in jumps]) * system.length_km, dim
+            ),
+        }
+    vectors, before = variables["burn_delta_v"].values, survey.rows[[burn.first for burn in burns]]
+    sunward = model.sun(before.times) - before.states[:, :3]
+    angles = np.arctan2(norms(np.cross(vectors, sunward)), np.vecdot(vectors, sunward))
+    return variables | {
+        "burn_cost": Quantity("m/s", "size of the burn").of(norms(vectors), "burn"),
+        "burn_sun_angle": Quantity("degree", "from the direction of the Sun").of(
+            np.degrees(angles), "burn"
+        ),
+        "burn_by_launcher": Quantity("1", "whether it comes before the reference starts").of(
+            np.array([burn.first < survey.first for burn in burns], dtype=bool), "burn"
+        ),
+        "burn_has_seam": Quantity("1", "whether a seam there makes it less certain").of(
+            np.array([burn.is_seam for burn in burns], dtype=bool), "burn"
+        ),
+    }
+
+
+def _fit(survey: Survey, sigma: float) -> dict[str, xr.Variable]:
+    model: SolarModel = survey.rows.model
+    system, (starts, lengths, misses) = model.system, survey.coasts
+    misses_km = norms(misses[:, :3]) * system.length_km
+    drifts = norms(misses[:, 3:]) * system.speed_m_s / (lengths * system.time_days)
+
+    def usual(values: np.ndarray) -> float:
+        if not len(values):
+            return np.nan
+        return float(np.quantile(values, 0.5, weights=lengths, method="inverted_cdf"))
+
+    return {
+        "area_to_mass": Quantity("m2/kg", "times the reflectivity coefficient").of(
+            model.forces.area_to_mass_m2_kg
+        ),
+        "area_to_mass_sigma": Quantity("m2/kg", "of its fit; NaN if not fitted").of(sigma),
+        "model_miss": Quantity("km", "median miss of a coast flown for about a day").of(
+            usual(misses_km)
+        ),
+        "model_drift": Quantity("(m/s)/day", "median acceleration that the forces lack").of(
+            usual(drifts)
+        ),
+        "coast_time": Quantity(DAY, "start of the coast").of(starts * system.time_days, "coast"),
+        "coast_miss": Quantity("km", "distance from the next row").of(misses_km, "coast"),
+    }
+
+
+def _least_possible(study: Study, flown: xr.Dataset) -> dict[str, xr.Variable]:
+    """The cheapest way to the same state on the last day, from the time of the first burn."""
+    subject = subject_of(study, {"trajectory": flown})
+    asked_days = study.sweep and study.sweep.latest_maneuver_days
+    last_day = min(asked_days or subject.usual_last_day, flown.end_time.item())
+    spent = flown.isel(burn=~flown.burn_by_launcher & (flown.burn_time < last_day))
+    job = CellJob(solver_spec(study, subject, CorrectionSection(min_maneuver_m_s=0.001)), last_day)
+    cells = [("HOI", MOST_BURNS, 0.0, days) for days in spent.burn_time.values[:1].tolist()]
+    found = {name: values[:1] for name, values in solve_block(job, cells).items()}
+    if not cells:
+        found = {name: np.full((1, *shape), np.nan) for name, shape in job.shapes.items()}
+        found |= {
+            "status": np.array(["no_burns"]),
+            "reason": np.array(["there is no burn by then"]),
+        }
+    return {
+        "spent_until": Quantity(DAY, "last day of spent_cost and least_cost").of(last_day),
+        "spent_cost": Quantity("m/s", "total of the file's burns").of(spent.burn_cost.sum().item()),
+        "least_cost": Quantity("m/s", "least total that meets the same state").of(found["cost"][0]),
+        "least_optimal": Quantity("1", "false if only an upper bound").of(found["optimal"][0] == 1),
+        "least_time": Quantity(DAY, "time of the impulse").of(
+            found["maneuver_time"][0], "maneuver"
+        ),
+        "least_delta_v": Quantity("m/s", "impulse", ("maneuver", "axis"), ICRF).of(
+            found["delta_v"][0]
+        ),
+        **{f"least_{name}": quantity.of(str(found[name][0])) for name, quantity in OUTCOME.items()},
+    }
+
+
+def _warnings(flown: xr.Dataset) -> list[str]:
+    if not flown.model_drift > LARGEST_DRIFT_M_S_DAY:
+        return []
+    return [
+        f"The trajectory's coasts do not obey the forces: they stray by "
+        f"{flown.model_drift.item():.2g} m/s a day, and miss their next row by "
+        f"{flown.model_miss.item():,.3g} km. Small burns are then hidden, and the cost of "
+        "rejoining it pays for what is missing. Check trajectory.forces, and the file's frame and "
+        "time scale."
+    ]

@@ -1,0 +1,102 @@
+"""The `trajectory` section in the solvers' terms: its rows, checked, in their force model."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from halostudy.arrays import norms
+from halostudy.dates import format_days
+from halostudy.dynamics.earth import to_earth_fixed
+from halostudy.dynamics.ephemeris import check_span
+from halostudy.dynamics.frames import pair_with
+from halostudy.dynamics.solar import Forces, SolarModel
+from halostudy.dynamics.system import System
+from halostudy.errors import StudyError
+from halostudy.flown.rows import ATMOSPHERE_KM, Rows
+from halostudy.formats.opm import read_state
+from halostudy.formats.tracks import Track, geocentric, read_track
+from halostudy.stages.mission_brief import days_of
+from halostudy.stages.tracks import choices_of
+from halostudy.study.schema import Study
+from halostudy.study.trajectory import TrajectorySection
+
+MARGIN_DAYS = 300.0, 2000.0
+"""How far before and after its first state the searches may fly."""
+FARTHEST_KM, FASTEST_KM_S = 2e7, 30.0
+"""From the Earth. A first state beyond these is in other units, or about another centre."""
+
+
+def described(section: TrajectorySection) -> str:
+    """The key that gives the flight, with its value."""
+    state = section.state
+    if state and state.position_km:
+        return f"trajectory.state.position_km = {list(state.position_km)}, with velocity_km_s"
+    if state:
+        return f"trajectory.state.opm_file = {state.opm_file}"
+    return (
+        f"trajectory.{'file' if section.file else 'opm_file'} = {section.file or section.opm_file}"
+    )
+
+
+def read_rows(study: Study) -> tuple[Rows, bool]:
+    """Those above the atmosphere, and whether any came before. An area to be fitted is still 0."""
+    assert study.trajectory
+    section, system = study.trajectory, System(**study.system.model_dump())
+    if not pair_with(system.mu):
+        raise StudyError(
+            f"system.mu = {system.mu:g}: a trajectory needs the Sun and the Earth, or the Earth "
+            "and the Moon. Use the sun-earth or earth-moon preset."
+        )
+    days, states = _track(section)
+    epoch = days_of(section.launch_date) if section.launch_date else float(days[0])
+    if epoch > days[-1] + (0.0 if section.file else MARGIN_DAYS[0]):
+        raise StudyError(
+            f"trajectory.launch_date = {section.launch_date}: this is after the last state, of "
+            f"{format_days(days[-1])} TDB. Check its year."
+        )
+    given = section.acting_forces
+    area = given.area_to_mass_m2_kg
+    forces = Forces(given.planets, given.j2, 0.0 if area == "fit" else float(area))
+    model = SolarModel(system, epoch, forces, tuple(to_earth_fixed(days[0])[2].tolist()))
+    remedy = "Check its units (km, km/s), its frame and its centre."
+    distance_km, speed_km_s = norms(states[0].reshape(2, 3))
+    if distance_km > FARTHEST_KM or not 0.0 < speed_km_s < FASTEST_KM_S:
+        raise StudyError(
+            f"{described(section)}: it starts {distance_km:,.0f} km from the Earth at "
+            f"{speed_km_s:,.3f} km/s, which is no libration-point flight. {remedy}"
+        )
+    rows = Rows(model, model.time(days), states / system.state_units)
+    in_space = rows.in_space
+    if in_space.stop - in_space.start < min(len(days), 2):
+        raise StudyError(
+            f"{described(section)}: it is {distance_km:,.0f} km from the Earth's centre, and does "
+            f"not get above an altitude of {ATMOSPHERE_KM:g} km. {remedy}"
+        )
+    return rows[in_space], in_space.start > 0
+
+
+def _track(section: TrajectorySection) -> Track:
+    choices, state = choices_of(section, "trajectory"), section.state
+    if section.file:
+        track = read_track(section.file, choices)
+    elif section.opm_file:
+        track = read_state(section.opm_file, choices)
+    elif state and state.opm_file:
+        frame, centre = state.frame or choices.frame, state.centre or choices.centre
+        track = read_state(state.opm_file, replace(choices, frame=frame, centre=centre))
+    else:
+        assert state and state.date and state.position_km and state.velocity_km_s  # noqa: PT018
+        days = np.array([days_of(state.date)])
+        _check_dates(f"trajectory.state.date = {state.date}", days[0], days[0])
+        given = np.array([state.position_km + state.velocity_km_s])
+        track = Track(days, geocentric(days, given, state.frame or "icrf", state.centre or "earth"))
+    _check_dates(described(section), track.days[0], track.days[-1])
+    return track
+
+
+def _check_dates(given: str, first: float, last: float) -> None:
+    before, after = MARGIN_DAYS
+    try:
+        check_span(first - before, max(first + after, last + before))
+    except ValueError as error:
+        raise StudyError(f"{given}: with room for the searches on each side, {error}") from error

@@ -1,0 +1,7 @@
+from halostudy.workflow import stage
+
+if __name__ == "__main__":  # Each dask worker imports this file again.
+    with stage(snakemake) as run:
+        from halostudy.stages.dispersion import build
+
+        run(build)
