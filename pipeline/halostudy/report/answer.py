@@ -58,6 +58,20 @@ def strategies(sweep: xr.Dataset) -> list[Strategy]:
     ]
 
 
+def goal_name(sweep: xr.Dataset) -> str:
+    reference = sweep.attrs.get("reference", "nominal")
+    return "the halo" if reference == "nominal" else f"the {reference}"
+
+
+def _endings(sweep: xr.Dataset) -> str:
+    endings = {
+        "HOI": goal_name(sweep),
+        "MOI": f"{goal_name(sweep)}'s stable manifold",
+        "BOUNDED": f"any path that stays about {sweep.attrs.get('point')}",
+    }
+    return " ".join(f"{name} ends on {endings[name]}." for name in sweep.technique.values)
+
+
 def answer_section(sweep: xr.Dataset, budget_m_s: float | None, least_m_s: float) -> Section:
     options = strategies(sweep)
     failed = int((sweep.status != CONVERGED).sum())
@@ -79,8 +93,8 @@ def answer_section(sweep: xr.Dataset, budget_m_s: float | None, least_m_s: float
     blocks: list[Text | Picture | Table] = [
         Table(
             f"For launch errors from {errors[0]:+g} to {errors[-1]:+g} m/s, with no impulse after "
-            f"day {sweep.latest_maneuver.item():.4g}. HOI ends on the halo and MOI on its stable "
-            "manifold. A cost is the total of all impulses after launch.",
+            f"day {sweep.latest_maneuver.item():.4g}. {_endings(sweep)} A cost is the total of all "
+            "impulses from launch to that day.",
             ["Strategy", "Worst cost (m/s)", "Latest first correction (days)", "Failed cells"],
             rows,
         ),
@@ -106,8 +120,8 @@ def answer_section(sweep: xr.Dataset, budget_m_s: float | None, least_m_s: float
         blocks.append(
             Text(
                 f"In {counted(rough, 'cell')} no optimum was found, as happens when cheaper paths "
-                "lead through a body. The cost given there is that of returning to the nominal's "
-                "own insertion, and is an upper bound.",
+                "lead through a body, or to ever wider orbits. The cost given there is that of "
+                "returning to the reference, and is an upper bound.",
                 warns=True,
             )
         )

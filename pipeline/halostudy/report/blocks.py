@@ -5,10 +5,12 @@ import csv
 import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import xarray as xr
+
+from halostudy.dates import J2000_JD, format_days
 
 MISSING = "\N{EN DASH}"
 MAX_ROWS_SHOWN = 60
@@ -16,6 +18,10 @@ MAX_ROWS_SHOWN = 60
 
 def number(value: float, decimals: int = 1) -> str:
     return f"{value:z,.{decimals}f}" if np.isfinite(value) else MISSING
+
+
+def date(julian: float) -> str:
+    return format_days(julian - J2000_JD) if np.isfinite(julian) else MISSING
 
 
 def counted(count: float, noun: str) -> str:
@@ -69,10 +75,13 @@ class Tile(NamedTuple):
     good: bool | None = None
 
 
+Block: TypeAlias = Text | Picture | Scene | Table
+
+
 @dataclass(frozen=True)
 class Section:
     title: str
-    blocks: Sequence[Text | Picture | Scene | Table]
+    blocks: Sequence[Block]
     tiles: Sequence[Tile] = ()
     sheets: Mapping[str, str] = field(default_factory=dict)
     """CSV files by name."""

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from halostudy.report.answer import Strategy, strategies
+from halostudy.report.answer import Strategy, goal_name, strategies
 from halostudy.report.blocks import Scene, Section, Table, Text, dataset_sheet, number
 from halostudy.report.drawing import COLOURS, RED, legend_below, panels, picture, spread
 from halostudy.report.views import CAMERA
@@ -25,6 +25,7 @@ def cost_section(sweep: xr.Dataset, budget_m_s: float | None) -> Section:
     options = spread(strategies(sweep), MAX_PANELS)
     limit = " The red line is the budget." if budget_m_s and sweep.cost.max() > budget_m_s else ""
     scalars = ["cost", "status", "n_maneuvers", "insertion_time", "primer_max", "optimal", "reason"]
+    scalars += [name for name in ("dcost_dlaunch_error", "dcost_dtcm1_min") if name in sweep]
     burns = {}
     for index in range(sweep.sizes["maneuver"]):
         burn = sweep.isel(maneuver=index)
@@ -36,10 +37,11 @@ def cost_section(sweep: xr.Dataset, budget_m_s: float | None) -> Section:
         picture(
             _surfaces(own, "insertion_time", "Insertion (days)"),
             f"insertion_time_{technique.lower()}",
-            f"The day of arrival on the halo. {meaning}{blank}",
+            f"The day of arrival on {goal_name(sweep)}. {meaning}{blank}",
         )
         for technique, meaning in ARRIVALS.items()
         if (own := [option for option in options if option.cells.technique == technique])
+        and any(option.cells.insertion_time.notnull().any() for option in own)
     ]
     return Section(
         "Cost and insertion time",
@@ -148,7 +150,7 @@ def technique_section(sweep: xr.Dataset) -> Section:
         text = (
             f"With at most {cost.max_maneuvers.item()} impulses, MOI saves "
             f"{number(saving.mean().item(), 2)} m/s on average and at most "
-            f"{number(saving.max().item(), 2)} m/s. The halo lies on its own stable manifold, so "
+            f"{number(saving.max().item(), 2)} m/s. A path lies on its own stable manifold, so "
             "every HOI solution is also one of MOI. What MOI saves is the price of arriving by the "
             "last day, and it shrinks as that day moves later."
         )

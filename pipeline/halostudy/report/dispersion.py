@@ -43,13 +43,16 @@ def dispersion_section(dispersion: xr.Dataset) -> Section:
         if np.isfinite(days) and best.dv99_interval.sel(tcm1_min=days)[-1] > dispersion.budget:
             detail += "; too few samples to be 95% sure"
         tiles.append(Tile("Latest first correction at 99%", value, detail, bool(np.isfinite(days))))
+    if by_bias.sizes["launch_bias"] > 1:
+        tiles.append(_bias_tile(by_bias.isel(tcm1_min=0)))
     solved = f"{dispersion.cost.size - failed:,} of {dispersion.cost.size:,}"
     detail = f"{failed:,} failed, and count as over budget" if failed else "0 failed"
     tiles.append(Tile("Samples recovered", solved, detail, not failed))
     text = (
         f"Each of {dispersion.sizes['sample']:,} launches is corrected at least cost by "
-        f"{dispersion.technique}. The linear estimate aims every correction at the nominal "
-        "insertion, in linear dynamics and with no limit on direction."
+        f"{dispersion.technique}. The linear estimate aims every correction at the reference's "
+        "insertion, or else at its state on the last day, in linear dynamics and with no limit "
+        "on direction."
     )
     if "estimate_error" in dispersion and dispersion.miss.notnull().any():
         text += (
@@ -74,6 +77,7 @@ def dispersion_section(dispersion: xr.Dataset) -> Section:
             *[Text(exact, warns=True)] * is_exact,
             Text(text),
             _against_delay(by_bias, is_biased),
+            *([_against_bias(by_bias)] if by_bias.sizes["launch_bias"] > 1 else []),
             _table(best, bias),
             _distributions(best, bias),
         ],
@@ -87,6 +91,34 @@ def dispersion_section(dispersion: xr.Dataset) -> Section:
             ),
         },
     )
+
+
+def _bias_tile(first: xr.Dataset) -> Tile:
+    label, dv99 = "Launch bias with the least dV99", first.dv99.values
+    if np.isinf(dv99).all():
+        return Tile(label, "none", "at every bias over 1% of the samples failed", False)
+    best = int(np.argmin(dv99))
+    detail = f"{number(dv99[best])} m/s after {counted(first.tcm1_min.item(), 'day')}"
+    if best in (0, len(dv99) - 1):
+        detail += "; at the end of those studied, so one beyond may be better"
+    return Tile(label, f"{first.launch_bias[best].item():+g} m/s", detail)
+
+
+def _against_bias(by_bias: xr.Dataset) -> Picture:
+    figure, (axes,) = panels(1, 1, 3.8)
+    for delay, colour in zip(spread(by_bias.tcm1_min.values, 5), COLOURS, strict=False):
+        line = by_bias.sel(tcm1_min=delay)
+        axes.plot(line.launch_bias, line.dv99, "o-", c=colour, ms=4, label=f"dV99, day {delay:g}")
+        axes.fill_between(
+            line.launch_bias, *line.dv99_interval.values.T, color=colour, alpha=0.2, lw=0
+        )
+        axes.plot(line.launch_bias, line.dv_mean, ":", c=colour, label=f"Mean, day {delay:g}")
+    if "budget" in by_bias:
+        axes.axhline(by_bias.budget.item(), color=GREY, ls="--", label="Budget")
+    axes.set(xlabel="Launch bias (m/s)", ylabel="Cost (m/s)", ylim=(0, None))
+    legend_below(figure)
+    caption = "The cost of launching slow or fast on purpose, for each day of the first correction."
+    return picture(figure, "bias", caption)
 
 
 def _against_delay(by_bias: xr.Dataset, is_biased: bool) -> Picture:

@@ -6,8 +6,8 @@ import xarray as xr
 from halostudy.arrays import Floats, norms
 from halostudy.errors import CONVERGED
 from halostudy.report.blocks import Section, Table, Text, counted, dataset_sheet, number
-from halostudy.report.drawing import BLUE, GREEN, ORANGE, PURPLE, RED, SKY, spread
-from halostudy.report.views import Curve, landmarks, positions, projections, scene
+from halostudy.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, spread
+from halostudy.report.views import Curve, at_times, landmarks, positions, projections, scene
 
 NEAR_MISS = 0.002
 """As a share of Ay. A nominal that passes further off was not made for this orbit."""
@@ -101,7 +101,7 @@ def transfer_section(halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset | 
     curves = [Curve("Nominal", positions(halo, nominal.state), BLUE, 1.8)]
     caption = "The nominal transfer."
     if sweep is not None and sweep.sizes["example"]:
-        curves += _corrected_curves(halo, sweep)
+        curves += _corrected_curves(sweep)
         delay = counted(sweep.example_tcm1_min[0].item(), "day")
         caption = f"The nominal, and corrections of the extreme launch errors after {delay}."
     curves += landmarks(halo, curves)
@@ -116,20 +116,35 @@ def transfer_section(halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset | 
     )
 
 
+def corrected_section(sweep: xr.Dataset, reference: xr.Dataset) -> Section:
+    """For a dated reference, given the store that it comes from."""
+    days = reference.get("path_time")
+    days = reference.path_epoch - reference.epoch[0] if days is None else days
+    path = positions(sweep, reference.path[days <= sweep.latest_maneuver])
+    curves = [Curve("Reference", path, BLUE, 1.8), *_corrected_curves(sweep)]
+    delay = counted(sweep.example_tcm1_min[0].item(), "day")
+    caption = f"Corrections of the extreme launch errors after {delay}, up to the last day. {FRAME}"
+    return Section(
+        "Corrected paths", [projections("corrected", caption, curves + landmarks(sweep, curves))]
+    )
+
+
 def example_cell(sweep: xr.Dataset, index: int) -> xr.Dataset:
     """One of the sweep's examples, with the results of its cell."""
     example = sweep.isel(example=index)
     return example.sel({dim: example[f"example_{dim}"].item() for dim in sweep.cost.dims})
 
 
-def _corrected_curves(halo: xr.Dataset, sweep: xr.Dataset) -> list[Curve]:
+def _corrected_curves(sweep: xr.Dataset) -> list[Curve]:
     freest = np.flatnonzero(sweep.example_max_maneuvers == sweep.example_max_maneuvers.max())
     curves, burns = [], list[Floats]()
-    for index, colour in zip(freest.tolist(), [ORANGE, PURPLE, SKY, GREEN], strict=False):
+    for index, colour in zip(
+        freest.tolist(), [ORANGE, PURPLE, SKY, GREEN, GREY, INK], strict=False
+    ):
         cell = example_cell(sweep, index)
-        points = positions(halo, cell.example_state)
+        points = positions(sweep, cell.get("example_path", cell.example_state))
         label = f"{cell.technique.item()}, {cell.launch_error.item():+g} m/s"
         curves.append(Curve(label, points, colour, 1.0))
         days = cell.maneuver_time.dropna("maneuver")
-        burns.append(np.column_stack([np.interp(days, cell.time, values) for values in points.T]))
+        burns.append(at_times(points, cell.time, days))
     return [*curves, Curve("Impulses", np.vstack(burns), RED, marker=".")]

@@ -3,9 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from halostudy.dates import J2000_JD, format_days
 from halostudy.errors import CONVERGED
-from halostudy.report.blocks import MISSING, Section, Table, Text, Tile, dataset_sheet, number
+from halostudy.report.blocks import MISSING, Section, Table, Text, Tile, dataset_sheet, date, number
 from halostudy.report.costs import ERROR_LABEL
 from halostudy.report.drawing import (
     BLUE,
@@ -20,15 +19,11 @@ from halostudy.report.drawing import (
     spread,
 )
 from halostudy.report.geometry import state_columns
-from halostudy.report.views import Curve, landmarks, positions, projections, scene
+from halostudy.report.views import Curve, at_times, landmarks, positions, projections, scene
 from halostudy.study.sweep import PublishedSection
 
 Event = tuple[str, float, float]
 """Its name, its Julian date and its impulse in m/s."""
-
-
-def _date(julian: float) -> str:
-    return format_days(julian - J2000_JD) if np.isfinite(julian) else MISSING
 
 
 def _events(epochs: np.ndarray, injection: float, burns: np.ndarray) -> list[Event]:
@@ -43,13 +38,13 @@ def _table(
     rows = []
     for case, events in cases.items():
         for name, julian, m_s in events:
-            date, cost = theirs.get(case, {}).get(name, (MISSING, None))
+            day, cost = theirs.get(case, {}).get(name, (MISSING, None))
             rows.append(
                 [
                     f"{case}: {name}",
-                    _date(julian),
+                    date(julian),
                     number(m_s, 2),
-                    date,
+                    day,
                     number(np.nan if cost is None else cost, 2),
                 ]
             )
@@ -68,7 +63,7 @@ def mission_section(
         Tile(
             "Injection",
             f"{number(mission.injection_cost.item())} m/s",
-            f"on {_date(epochs[0])} TDB",
+            f"on {date(epochs[0])} TDB",
         ),
         Tile(
             "Later burns",
@@ -77,15 +72,13 @@ def mission_section(
         ),
         Tile(
             "Entry",
-            _date(epochs[-1])[:10],
+            date(epochs[-1])[:10],
             f"at {hours:02}:{minutes:02} local solar time",
             6 <= hours < 18,
         ),
     ]
     path = positions(halo, mission.path)
-    burns = np.column_stack(
-        [np.interp(epochs[1:-1], mission.path_epoch, values) for values in path.T]
-    )
+    burns = at_times(path, mission.path_epoch, epochs[1:-1])
     curves = [Curve("Mission", path, BLUE, 1.0), Curve("Burns", burns, RED, marker="o")]
     curves += landmarks(halo, curves)[1:]
     guesses = [
@@ -151,7 +144,7 @@ def launch_period_section(period: xr.Dataset, published: PublishedSection | None
             month.cost,
             ".-",
             c=colour,
-            label=_date(own.launch_epoch.item())[:10],
+            label=date(own.launch_epoch.item())[:10],
         )
         bottom.plot(month.launch_epoch - first, month.moon_distance / 1000, ".-", c=colour)
         if shift:
@@ -171,12 +164,12 @@ def launch_period_section(period: xr.Dataset, published: PublishedSection | None
         fitting = np.unique(period.launch_epoch.values[period.fits_budget.values])
         runs = np.split(fitting, np.flatnonzero(np.diff(fitting) > 1.5) + 1)
         spans = "; ".join(
-            f"{_date(run[0])[:10]} to {_date(run[-1])[:10]}" for run in runs if run.size
+            f"{date(run[0])[:10]} to {date(run[-1])[:10]}" for run in runs if run.size
         )
         text += f" {len(fitting)} days fit within {period.budget.item():g} m/s: {spans or 'none'}."
     top.set_ylabel("Burns after injection (m/s)")
     bottom.set(
-        xlabel=f"Launch, in days from {_date(first)[:10]}",
+        xlabel=f"Launch, in days from {date(first)[:10]}",
         ylabel="Nearest to the Moon (1000 km)",
         ylim=(0, None),
     )
@@ -233,20 +226,5 @@ def models_section(
     left.set(xlabel=ERROR_LABEL, ylabel="Cost (m/s)")
     right.set(xlabel=ERROR_LABEL, ylabel="Beyond the nominal's insertion (m/s)")
     legend_below(figure, min(real.sizes["tcm1_min"], 5))
-    failed = int((real.status != CONVERGED).sum())
-    worst = number(float(np.fmax.reduce(real.cost.values, axis=None)))
-    names = ["cost", "dcost_dlaunch_error", "dcost_dtcm1_min", "primer_max", "status", "reason"]
     caption = "The two nominals differ in their insertions, which the right panel takes out."
-    return Section(
-        "Launch errors in the ephemeris",
-        [picture(figure, "models", caption)],
-        [
-            Tile(
-                "Worst cost in the ephemeris",
-                f"{worst} m/s",
-                f"{failed} of {real.cost.size} cells failed",
-                None if not failed else False,
-            )
-        ],
-        {"mission_sweep": dataset_sheet(real, names)},
-    )
+    return Section("The ephemeris beside the CR3BP", [picture(figure, "models", caption)])

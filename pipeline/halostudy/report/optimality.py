@@ -15,7 +15,8 @@ AGREEMENT_SHARE, AGREEMENT_M_S = 0.05, 0.01
 
 
 def sensitivity_section(sweep: xr.Dataset, sensitivity: xr.Dataset) -> Section:
-    both = sensitivity.assign(cost=sweep.cost).isel(technique=0, max_maneuvers=-1)
+    solved = sweep.cost.count(sweep.cost.dims[1:]).values
+    both = sensitivity.assign(cost=sweep.cost).isel(technique=np.argmax(solved), max_maneuvers=-1)
     figure, (left, right) = panels(1, 2, 4.0)
     cut = both.isel(tcm1_min=both.sizes["tcm1_min"] // 2)
     _tangents(left, cut.cost, cut.dcost_dlaunch_error_left, cut.dcost_dlaunch_error_right)
@@ -28,7 +29,8 @@ def sensitivity_section(sweep: xr.Dataset, sensitivity: xr.Dataset) -> Section:
         f"{Strategy(both).label}. Each tangent comes from one cell's Lagrange multipliers. Where "
         "the first correction vanishes the cost has a kink, and each side has a slope of its own."
     )
-    names = [str(name) for name in sensitivity.data_vars if name != "reason"]
+    names = [str(name) for name in sensitivity.data_vars if str(name).startswith("dcost")]
+    names += ["kink", "status"]
     return Section(
         "Sensitivity",
         [*_agreement(sensitivity), picture(figure, "sensitivity", caption)],

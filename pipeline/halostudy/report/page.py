@@ -1,7 +1,7 @@
 """Putting the sections together, and writing the page with its figures and tables."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
@@ -9,12 +9,13 @@ import jinja2
 import xarray as xr
 
 from halostudy import __version__
-from halostudy.report import answer, costs, family, geometry, mission, optimality
-from halostudy.report.blocks import Picture, Section, Text, Tile, number
-from halostudy.report.dispersion import dispersion_section
+from halostudy.report import costs, family, geometry, mission
+from halostudy.report.blocks import Picture, Section, Text, Tile, date, number
+from halostudy.report.corrections import corrections_of
 from halostudy.report.low_thrust import low_thrust_section
 from halostudy.report.published import published_section
 from halostudy.report.returns import returns_section
+from halostudy.report.trajectory import trajectory_section
 from halostudy.store.files import replacing
 from halostudy.study.schema import Study
 
@@ -24,6 +25,13 @@ class Report:
     name: str
     subtitle: str
     sections: list[Section]
+    stored_warnings: list[str]
+
+    @property
+    def warnings(self) -> list[str]:
+        blocks = [block for section in self.sections for block in section.blocks]
+        own = [block.text for block in blocks if isinstance(block, Text) and block.warns]
+        return list(dict.fromkeys([*self.stored_warnings, *own]))
 
     @property
     def tiles(self) -> list[Tile]:
@@ -41,9 +49,7 @@ class Report:
             report=self, plotly=plotly, version=__version__
         )
         summary = "".join(f"{tile.label}: {tile.value} ({tile.detail}).\n" for tile in self.tiles)
-        blocks = [block for section in self.sections for block in section.blocks]
-        warnings = [block.text for block in blocks if isinstance(block, Text) and block.warns]
-        summary = "".join(f"Warning: {text}\n" for text in warnings) + summary
+        summary = "".join(f"Warning: {text}\n" for text in self.warnings) + summary
         contents = {"index.html": page.encode(), "summary.txt": summary.encode()}
         for section in self.sections:
             pictures = [block for block in section.blocks if isinstance(block, Picture)]
@@ -58,34 +64,33 @@ class Report:
 
 
 def build(study: Study, **stores: xr.Dataset) -> Report:
-    halo = stores["halo"]
-    subtitle = f"A {geometry.orbit_name(halo)}, with a mass ratio of {halo.attrs['mu']:.6g}"
-    return Report(study.name, subtitle, list(_sections(study, stores)))
+    warnings = [text for store in stores.values() for text in store.attrs.get("warnings", ())]
+    return Report(study.name, _subtitle(study, stores), list(_sections(study, stores)), warnings)
+
+
+def _subtitle(study: Study, stores: dict[str, xr.Dataset]) -> str:
+    if study.trajectory:
+        file, flown = study.trajectory.file, stores["trajectory"]
+        source = f"The flight in {file.name}" if file else "A flight from one state"
+        return f"{source}, from {date(flown.launch_epoch.item())} TDB"
+    subject = f"A {geometry.orbit_name(stores['halo'])}" if "halo" in stores else "A transfer"
+    return f"{subject}, with a mass ratio of {study.system.mu:.6g}"
 
 
 def _sections(study: Study, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
     """Answers first, then what lies behind them."""
-    halo, sweep = stores["halo"], stores.get("sweep")
+    halo, sweep = stores.get("halo"), stores.get("sweep")
     yield from _answers(study, stores)
-    yield geometry.orbit_section(halo, stores["manifold"])
-    if "fit_rms" in halo:
-        yield family.fit_section(halo)
-    if "nominal" in stores:
-        yield geometry.transfer_section(halo, stores["nominal"], sweep)
-        if "transfer_limit" in stores["nominal"]:
-            yield family.trade_section(stores["nominal"])
-    if sweep is not None and study.sweep:
-        yield costs.cost_section(sweep, study.sweep.budget_m_s)
-        yield optimality.sensitivity_section(sweep, stores["sensitivity"])
-        if sweep.sizes["example"]:
-            yield optimality.primer_section(sweep)
-        if sweep.sizes["technique"] == 2:
-            yield costs.technique_section(sweep)
-        if "moi_map" in stores:
-            yield costs.map_section(stores["moi_map"])
-        if study.published and study.published.tables:
-            yield published_section(sweep, study.published)
-    yield family.family_section(halo)
+    if halo is not None:
+        yield from _geometry(halo, stores)
+    for corrections in corrections_of(study, stores):
+        yield from corrections.details()
+    if "moi_map" in stores:
+        yield costs.map_section(stores["moi_map"])
+    if sweep is not None and study.published and study.published.tables:
+        yield published_section(sweep, study.published)
+    if halo is not None:
+        yield family.family_section(halo)
 
 
 def _answers(study: Study, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
@@ -93,24 +98,28 @@ def _answers(study: Study, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
         yield mission.mission_section(stores["halo"], stores["mission"], study.published)
     if "launch_period" in stores:
         yield mission.launch_period_section(stores["launch_period"], study.published)
-    if "mission_sweep" in stores:
-        names = ("mission", "mission_sweep", "nominal", "sweep")
+    for corrections in corrections_of(study, stores):
+        yield from corrections.answers()
+    if stores.keys() >= set(names := ("mission", "mission_sweep", "nominal", "sweep")):
         yield mission.models_section(*(stores[name] for name in names))
-    if "dispersion" in stores:
-        yield dispersion_section(stores["dispersion"])
-    if study.sweep:
-        budget_m_s, least_m_s = study.sweep.budget_m_s, study.sweep.min_maneuver_m_s
-        section = answer.answer_section(stores["sweep"], budget_m_s, least_m_s)
-        if "mission_sweep" in stores:
-            tiles = [tile._replace(label=f"{tile.label} in the CR3BP") for tile in section.tiles]
-            section = replace(section, title="Launch errors in the CR3BP", tiles=tiles)
-        yield section
+    if "trajectory" in stores:
+        yield trajectory_section(stores["trajectory"])
     if "returns" in stores:
         yield returns_section(stores["halo"], stores["returns"])
     if "low_thrust" in stores:
-        yield low_thrust_section(stores["halo"], stores["low_thrust"])
+        yield low_thrust_section(stores.get("halo", stores["low_thrust"]), stores["low_thrust"])
     if set(stores) <= {"halo", "manifold", "nominal"}:
         yield Section("", [], _orbit_tiles(stores))
+
+
+def _geometry(halo: xr.Dataset, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
+    yield geometry.orbit_section(halo, stores["manifold"])
+    if "fit_rms" in halo:
+        yield family.fit_section(halo)
+    if "nominal" in stores:
+        yield geometry.transfer_section(halo, stores["nominal"], stores.get("sweep"))
+        if "transfer_limit" in stores["nominal"]:
+            yield family.trade_section(stores["nominal"])
 
 
 def _orbit_tiles(stores: dict[str, xr.Dataset]) -> list[Tile]:

@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from halostudy.arrays import Floats
 from halostudy.report.blocks import Picture, Scene
 from halostudy.report.drawing import GREY, INK, legend_below, panels, picture
+from halostudy.stages.specs import stored_system
 
 KM_PER_UNIT = 1000.0
 UNIT = "1000 km"
@@ -34,21 +35,27 @@ class Curve:
         return np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 3)
 
 
-def positions(halo: xr.Dataset, states: Any) -> Floats:
-    """From nondimensional barycentric states to the points of a `Curve`."""
-    from_secondary = np.asarray(states)[..., :3] - [1.0 - halo.attrs["mu"], 0.0, 0.0]
-    points: Floats = from_secondary * halo.attrs["length_km"] / KM_PER_UNIT
+def positions(store: xr.Dataset, states: Any) -> Floats:
+    """From nondimensional barycentric states, in a store's system, to the points of a `Curve`."""
+    from_secondary = np.asarray(states)[..., :3] - [1.0 - store.attrs["mu"], 0.0, 0.0]
+    points: Floats = from_secondary * store.attrs["length_km"] / KM_PER_UNIT
     return points
 
 
-def landmarks(halo: xr.Dataset, curves: Sequence[Curve]) -> list[Curve]:
-    """The orbit, its libration point, and the bodies that are in view of the curves."""
-    primary = positions(halo, [[-halo.attrs["mu"], 0.0, 0.0]])
-    marks = [
-        Curve("Orbit", positions(halo, halo.state), INK, 1.8),
-        Curve(halo.attrs["point"], positions(halo, [[halo.libration_x, 0, 0]]), INK, marker="+"),
-        Curve("Secondary", np.zeros((1, 3)), GREY, marker="o"),
-    ]
+def at_times(points: Floats, times: Any, wanted: Any) -> Floats:
+    """Places on a curve whose points are at these times."""
+    return np.column_stack([np.interp(wanted, times, values) for values in points.T])
+
+
+def landmarks(store: xr.Dataset, curves: Sequence[Curve]) -> list[Curve]:
+    """The store's orbit and libration point, if it has them, and the bodies that are in view."""
+    primary, marks = positions(store, [[-store.attrs["mu"], 0.0, 0.0]]), []
+    if "period" in store:
+        marks.append(Curve("Orbit", positions(store, store.state), INK, 1.8))
+    if point := store.attrs.get("point"):
+        place = positions(store, [[stored_system(store).libration_x(point), 0.0, 0.0]])
+        marks.append(Curve(point, place, INK, marker="+"))
+    marks.append(Curve("Secondary", np.zeros((1, 3)), GREY, marker="o"))
     if any((curve.points[..., 0] < 0.8 * primary[0, 0]).any() for curve in curves):
         marks.append(Curve("Primary", primary, INK, marker="o"))
     return marks

@@ -1,0 +1,184 @@
+"""The section on a real flight: its burns, its seams, and what it could have cost."""
+
+import numpy as np
+import xarray as xr
+
+from halostudy.arrays import norms
+from halostudy.dynamics.solar import EARTH_RADIUS_KM
+from halostudy.errors import CONVERGED
+from halostudy.report.blocks import (
+    MAX_ROWS_SHOWN,
+    Block,
+    Picture,
+    Section,
+    Table,
+    Text,
+    Tile,
+    counted,
+    dataset_sheet,
+    date,
+    number,
+)
+from halostudy.report.drawing import BLUE, RED, legend_below, panels, picture
+from halostudy.report.views import Curve, at_times, landmarks, positions, projections, scene
+
+FRAME = "The frame turns and pulsates with the real primaries, and is centred on the secondary."
+
+
+def trajectory_section(flown: xr.Dataset) -> Section:
+    path, is_file = positions(flown, flown.path), flown.source == "file"
+    own = flown.isel(burn=~flown.burn_by_launcher)
+    curves = [Curve("Trajectory" if is_file else "Coast", path, BLUE, 1.0)]
+    if own.sizes["burn"]:
+        curves.append(
+            Curve("Burns", at_times(path, flown.path_time, own.burn_time), RED, marker=".")
+        )
+    curves += landmarks(flown, curves)
+    caption = "The file's flight." if is_file else "The state's coast, with no correction."
+    views: list[Block] = [
+        projections("trajectory", f"{caption} {FRAME}", curves),
+        scene("The same in 3D.", curves),
+    ]
+    if not is_file:
+        return Section("Trajectory", [Text(_description(flown)), *views])
+    blocks: list[Block] = [Text(_description(flown)), *_comparison(flown), *_tables(flown), *views]
+    sheets = {
+        f"{dim}s": dataset_sheet(
+            flown,
+            [f"{dim}_{name}" for name in names],
+            **{f"dv{axis}": flown[f"{dim}_delta_v"].sel(axis=axis) for axis in "xyz"},
+        )
+        for dim, names in [
+            ("burn", ["time", "epoch", "cost", "sun_angle", "miss", "by_launcher", "has_seam"]),
+            ("seam", ["time", "epoch", "miss"]),
+        ]
+    }
+    return Section("Trajectory", [*blocks, *_misses(flown)], _tiles(flown), sheets)
+
+
+def _description(flown: xr.Dataset) -> str:
+    area, sigma = flown.area_to_mass.item(), flown.area_to_mass_sigma.item()
+    forces = ["the Sun", "the Earth", "the Moon", *(name.capitalize() for name in flown.planets)]
+    forces += ["J2"] * flown.j2 + [f"sunlight on {area:.3g} m²/kg"] * bool(area)
+    fit = ""
+    if np.isfinite(sigma):
+        fit = f" The area to mass is fitted, to {sigma:.1g} m²/kg"
+        fit += "." if area else ", and cannot be told from zero."
+    altitude_km = float(norms(flown.launch_state.values[:3])) - EARTH_RADIUS_KM
+    return (
+        f"Day 0 is {date(flown.launch_epoch.item())} TDB. Launch errors act on day "
+        f"{flown.error_time.item():z.4f}, {number(altitude_km, 0)} km above the Earth. The "
+        f"reference ends on day {number(flown.end_time.item(), 2)}. The forces are those of "
+        f"{', '.join(forces[:-1])} and {forces[-1]}.{fit}"
+    )
+
+
+def _tiles(flown: xr.Dataset) -> list[Tile]:
+    costs = flown.burn_cost.values[~flown.burn_by_launcher.values]
+    span = f"{counted(len(costs), 'burn')} in {counted(round(flown.end_time.item()), 'day')}"
+    tiles = [Tile("Burns in the file", f"{number(costs.sum(), 2)} m/s", span)]
+    if flown.least_status == CONVERGED:
+        least = number(flown.least_cost.item(), 2)
+        tiles.append(
+            Tile(
+                f"Spent by day {flown.spent_until.item():.4g}",
+                f"{number(flown.spent_cost.item(), 2)} m/s",
+                f"the least possible was {least} m/s"
+                if flown.least_optimal
+                else f"another way takes {least} m/s; the least was not found",
+            )
+        )
+    return tiles
+
+
+def _comparison(flown: xr.Dataset) -> list[Text]:
+    if flown.least_status == "no_burns":
+        return []
+    spent_m_s = number(flown.spent_cost.item(), 2)
+    spent = f"By day {flown.spent_until.item():.6g} the file spends {spent_m_s} m/s."
+    if flown.least_status != CONVERGED:
+        return [Text(f"{spent} The least possible was not found: {flown.least_reason.item()}.")]
+    plan = flown.dropna("maneuver", subset=["least_time"])
+    impulses = ", ".join(
+        f"{number(size, 2)} on day {days:.4g}"
+        for size, days in zip(norms(plan.least_delta_v.values), plan.least_time.values, strict=True)
+    )
+    verb = (
+        "The least that meets" if flown.least_optimal else "No optimum was found. One way to meet"
+    )
+    return [
+        Text(
+            f"{spent} {verb} the same state then, with no burn before the file's first and no "
+            f"limit on direction, is {number(flown.least_cost.item(), 2)} m/s: "
+            f"{impulses or 'no impulse'}. That is with hindsight, and a real flight must also "
+            "clean up its own errors."
+        )
+    ]
+
+
+def _tables(flown: xr.Dataset) -> list[Table]:
+    burns, seams = (
+        [
+            flown.isel({dim: row})
+            for row in np.sort(np.argsort(-flown[size].values)[:MAX_ROWS_SHOWN])
+        ]
+        for dim, size in [("burn", "burn_cost"), ("seam", "seam_miss")]
+    )
+    burn_rows = [
+        [
+            date(burn.burn_epoch.item()),
+            number(burn.burn_time.item(), 3),
+            number(burn.burn_cost.item(), 3),
+            number(burn.burn_sun_angle.item(), 0),
+            "the launcher's" if burn.burn_by_launcher else "at a seam" * bool(burn.burn_has_seam),
+        ]
+        for burn in burns
+    ]
+    seam_rows = [
+        [
+            date(seam.seam_epoch.item()),
+            number(seam.seam_time.item(), 3),
+            number(seam.seam_miss.item(), 1),
+            number(float(norms(seam.seam_delta_v.values)), 3),
+        ]
+        for seam in seams
+    ]
+
+    def shown(dim: str) -> str:
+        count = flown.sizes[dim]
+        return counted(count, dim) + f", the largest {MAX_ROWS_SHOWN} shown" * (
+            count > MAX_ROWS_SHOWN
+        )
+
+    tables = [
+        Table(
+            f"{shown('burn')}, found from the states alone. At a seam a burn's time and size are "
+            "less certain.",
+            ["Date (TDB)", "Day", "Size (m/s)", "From the Sun (degrees)", "Note"],
+            burn_rows,
+        ),
+        Table(
+            f"{shown('seam')}: jumps that no impulse explains, as between two orbit solutions",
+            ["Date (TDB)", "Day", "Distance (km)", "Velocity (m/s)"],
+            seam_rows,
+            folded=True,
+        ),
+    ]
+    return [table for table in tables if table.rows]
+
+
+def _misses(flown: xr.Dataset) -> list[Picture]:
+    if not (flown.coast_miss > 0.0).any():
+        return []
+    figure, (axes,) = panels(1, 1, 3.2)
+    axes.plot(flown.coast_time, flown.coast_miss, ".", c=BLUE, ms=3, label="Coast")
+    if flown.sizes["seam"]:
+        axes.plot(flown.seam_time, flown.seam_miss, "x", c=RED, ms=5, label="Seam")
+    axes.set(xlabel="Time (days)", ylabel="Miss of the next row (km)", yscale="log")
+    legend_below(figure)
+    caption = (
+        "How well the file obeys the forces. Flown for about a day, the median coast misses by "
+        f"{flown.model_miss.item():,.3g} km, and strays by {flown.model_drift.item():.2g} m/s a "
+        "day."
+    )
+    return [picture(figure, "coasts", caption)]
