@@ -31,9 +31,16 @@ def _schema(_: argparse.Namespace) -> None:
 def _export(arguments: argparse.Namespace) -> None:
     from halostudy.export import export  # noqa: PLC0415 - slow to import.
 
-    given = {dim: getattr(arguments, dim) for dim in ("launch_error", "tcm1_min", "max_maneuvers")}
+    dims = ("technique", "launch_error", "tcm1_min", "max_maneuvers")
+    given = {dim: getattr(arguments, dim) for dim in dims}
     cell = {dim: value for dim, value in given.items() if value is not None}
-    export(load_study(arguments.study), Path(arguments.output), cell)
+    export(
+        load_study(arguments.study),
+        Path(arguments.output),
+        cell,
+        arguments.reference,
+        arguments.body_id,
+    )
 
 
 def _init(arguments: argparse.Namespace) -> None:
@@ -60,13 +67,18 @@ def main(argv: Sequence[str] | None = None) -> int:
     schema = commands.add_parser("schema", help="print the study file's JSON schema, for editors")
     schema.set_defaults(run=_schema)
     export = commands.add_parser(
-        "export", help="write a mission, or a cell of its sweep, as a CCSDS OEM"
+        "export", help="write a mission or a trajectory, or a cell of its sweep, as OEM or SPK"
     )
     export.add_argument("study", metavar="STUDY.yaml")
-    export.add_argument("output", metavar="FILE.oem")
+    export.add_argument("output", metavar="FILE", help="ending in .oem or .bsp")
+    export.add_argument("--technique", type=str.upper, help="by default HOI, if the sweep has it")
     export.add_argument("--launch-error", type=float, metavar="M_S")
     export.add_argument("--tcm1-min", type=float, metavar="DAYS")
     export.add_argument("--max-maneuvers", type=int, metavar="N", help="by default, the most")
+    export.add_argument(
+        "--reference", choices=["mission", "trajectory"], help="where the study has both"
+    )
+    export.add_argument("--body-id", type=int, default=-999, metavar="N", help="in an SPK; -999")
     export.set_defaults(run=_export)
     arguments = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):

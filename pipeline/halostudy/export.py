@@ -1,4 +1,4 @@
-"""A stored mission, or a cell of its sweep, as a CCSDS OEM."""
+"""A dated reference, or a corrected cell of its sweep, as a CCSDS OEM or a SPICE SPK."""
 
 import json
 from itertools import pairwise
@@ -9,11 +9,17 @@ import numpy as np
 import xarray as xr
 
 from halostudy.arrays import Floats, norms, running_integral
+from halostudy.corrections.arcs import Arcs
+from halostudy.corrections.bounded import bounded_target
+from halostudy.corrections.reference import Burns
 from halostudy.dynamics.path import Path
+from halostudy.dynamics.solar import SolarModel
 from halostudy.errors import CONVERGED, StudyError
 from halostudy.formats.oem_writer import DEGREE, oem_text
+from halostudy.formats.spk_writer import write_spk
+from halostudy.orbits.region import Region
 from halostudy.plan import Plan
-from halostudy.stages.mission_brief import MissionSpec
+from halostudy.stages.references import dated_spec
 from halostudy.store.datasets import open_store
 from halostudy.store.files import replacing, writing
 from halostudy.study.schema import Study
@@ -21,46 +27,51 @@ from halostudy.study.schema import Study
 STATES_A_STEP = 5
 """For each step of the integrator, which keeps the interpolation's error to centimetres."""
 SHORTEST_GAP_S = 5.0
+SHORTEST_SEGMENT_S = 1e-3
+SMOOTH_KM, SMOOTH_M_S = 1e-3, 1e-3
+"""A larger jump between two arcs ends a segment, as no reader could interpolate across it."""
+_MARKS = {"an OEM": b"CCSDS_OEM_VERS", "an SPK": b"DAF/SPK"}
 
 
-def export(study: Study, target: FilePath, cell: dict[str, float]) -> None:
-    """`cell` picks by the sweep's dimensions; empty, it is the mission as designed."""
-    if not study.mission:
-        raise StudyError("mission is missing: only a mission has the real dates that an OEM needs.")
+def export(
+    study: Study, target: FilePath, cell: dict[str, Any], source: str | None, body_id: int
+) -> None:
+    """`cell` picks by the sweep's dimensions; empty, it is the reference itself."""
+    source = source or ("mission" if study.mission else "trajectory")
+    if not getattr(study, source):
+        raise StudyError(
+            f"{source} is missing: only a mission or a trajectory has the real dates that an "
+            "export needs."
+        )
     if cell and not study.sweep:
         raise StudyError("sweep is missing, so there is no cell to export. Add it and run again.")
-    _check_replaceable(target)
-    mission = _current(study, "mission")
-    spec = MissionSpec.stored(study, mission)
-    model, system, trajectory = spec.brief.model, spec.system, spec.trajectory
-    edges = trajectory.times[[0, *mission.burn_patch.values, -1]]
-    spans = [(trajectory.path, *span) for span in pairwise(edges)]
+    is_spk = target.suffix.lower() in (".bsp", ".spk")
+    _check_replaceable(study, target, "an SPK" if is_spk else "an OEM")
+    arcs = dated_spec(study, source, _current(study, source)).build()
+    assert isinstance(arcs, Arcs)
     if cell:
-        legs = _corrected_legs(spec, _pick(_current(study, "mission_sweep"), cell))
-        rejoined = legs[-1].end_time
-        spans = [(leg, leg.times[0], leg.end_time) for leg in legs] + [
-            (path, max(start, rejoined), end) for path, start, end in spans if end > rejoined
-        ]
-    segments = []
-    for path, start, end in spans:
-        times = _sample_times(path, start, end, SHORTEST_GAP_S / 86_400 / system.time_days)
-        # At a burn the path gives the state that leaves, and this segment needs the one before.
-        states = path.at(np.append(times[:-1], np.nextafter(end, -np.inf)))
-        segments.append((model.days(times), states * system.state_units))
+        sweep = _current(study, "mission_sweep" if source == "mission" else "sweep")
+        arcs = _corrected(arcs, _pick(sweep, cell))
+    segments = _segments(arcs)
     with replacing(target) as draft:
-        draft.write_text(oem_text(study.name, segments), encoding="ascii")
+        if is_spk:
+            write_spk(draft, study.name, segments, body_id)
+        else:
+            draft.write_text(oem_text(study.name, segments), encoding="ascii")
 
 
-def _check_replaceable(target: FilePath) -> None:
-    """A slip of the hand must not cost a study file or a folder of results."""
+def _check_replaceable(study: Study, target: FilePath, kind: str) -> None:
+    """A slip of the hand must not cost a study file, its input or a folder of results."""
     with writing(target):
         if not target.exists():
             return
+        if any(target.samefile(file) for file in Plan(study).input_files):
+            raise StudyError(f"{target} is a file that the study reads. Give another name.")
         if target.is_file():
             with target.open("rb") as old:
-                if b"CCSDS_OEM_VERS".startswith(old.read(14)):
+                if _MARKS[kind].startswith(old.read(len(_MARKS[kind]))):
                     return
-    raise StudyError(f"{target} exists and is not an OEM. Give another name.")
+    raise StudyError(f"{target} exists and is not {kind}. Give another name.")
 
 
 def _current(study: Study, stage: str) -> xr.Dataset:
@@ -84,36 +95,67 @@ def _changed_key(stored: Any, now: Any, key: str = "") -> str:
     return next(filter(None, (_changed_key(*part) for part in parts)), "")
 
 
-def _pick(sweep: xr.Dataset, cell: dict[str, float]) -> xr.Dataset:
-    chosen = {"technique": "HOI", "max_maneuvers": sweep.max_maneuvers.values[-1]} | cell
-    for dim in sweep.cost.dims:
-        if chosen.get(str(dim)) not in sweep[dim].values.tolist():
-            values = ", ".join(f"{value:g}" for value in sweep[dim].values[:30])
-            given = f"= {chosen[str(dim)]:g}" if dim in chosen else "is missing"
-            raise StudyError(f"--{str(dim).replace('_', '-')} {given}: give one of {values}.")
+def _pick(sweep: xr.Dataset, cell: dict[str, Any]) -> xr.Dataset:
+    techniques = sweep.technique.values.tolist()
+    technique = "HOI" if "HOI" in techniques else techniques[0]
+    chosen = {"technique": technique, "max_maneuvers": sweep.max_maneuvers.values[-1]} | cell
+
+    def show(value: Any) -> str:
+        return value if isinstance(value, str) else f"{value:.12g}"
+
+    for dim in map(str, sweep.cost.dims):
+        if chosen.get(dim) not in sweep[dim].values.tolist():
+            values = ", ".join(map(show, sweep[dim].values[:30]))
+            given = f"= {show(chosen[dim])}" if dim in chosen else "is missing"
+            raise StudyError(f"--{dim.replace('_', '-')} {given}: give one of {values}.")
     found = sweep.sel(chosen)
     if found.status != CONVERGED:
         raise StudyError(f"That cell failed: {found.reason.item()}. Choose another.")
     return found
 
 
-def _corrected_legs(spec: MissionSpec, cell: xr.Dataset) -> list[Path]:
-    """From launch to each maneuver, and on to the last day, where the mission takes over."""
-    system, state = spec.system, spec.patches.states[0].copy()
-    state[3:] *= 1.0 + cell.launch_error.item() / system.speed_m_s / norms(state[3:])
-    burns = cell.dropna("maneuver", subset=["maneuver_time"])
-    times = (
-        np.array([0.0, *burns.maneuver_time.values, cell.latest_maneuver.item()]) / system.time_days
+def _corrected(reference: Arcs, cell: xr.Dataset) -> Arcs:
+    """Flown from launch through the cell's impulses, and on as far as its technique tells."""
+    system, technique = reference.model.system, cell.technique.item()
+    model, last = reference.model, cell.latest_maneuver.item() / system.time_days
+    plan = cell.dropna("maneuver", subset=["maneuver_time"])
+    burns = Burns(
+        plan.maneuver_time.values / system.time_days, plan.delta_v.values / system.speed_m_s
     )
-    legs = []
-    for (start, end), impulse in zip(
-        pairwise(times), [np.zeros(3), *burns.delta_v.values], strict=True
-    ):
-        state = state + np.pad(impulse, (3, 0)) / system.speed_m_s
-        if end > start:
-            legs.append(spec.brief.model.coast(state, start, end))
-            state = legs[-1].end_state
-    return legs
+    state = reference.launch_state.copy()
+    state[3:] *= 1.0 + cell.launch_error.item() / system.speed_m_s / norms(state[3:])
+    times, jumps = burns.times, np.pad(burns.vectors, ((0, 0), (3, 0)))
+    later, end = reference.times[:-1] > last, last
+    if technique == "BOUNDED":
+        end = bounded_target(reference, Region(model, cell.point), last).horizon
+    if technique == "MOI":  # It winds on only by sharing the reference's later burns and seams.
+        end = np.fmax(last, cell.insertion_time.item() / system.time_days)
+        shared = later & (reference.times[:-1] < end)
+        times = np.append(times, reference.times[:-1][shared])
+        jumps = np.vstack([jumps, reference.jumps[shared]])
+    times, states = np.concatenate([[reference.launch_time], times, [end]]), [state]
+    for jump, span in zip(jumps, pairwise(times), strict=False):
+        states.append(model.coast(states[-1], *span).end_state + jump)
+    if technique == "HOI" and last < reference.end_time:
+        times = np.concatenate([times, reference.times[:-1][later], [reference.end_time]])
+        states += [reference.at(np.array([last]))[0], *reference.states[later]]
+    return Arcs(model, times, np.array(states), burns)
+
+
+def _segments(arcs: Arcs) -> list[tuple[Floats, Floats]]:
+    """Each is days of TDB since J2000 and states in km and km/s, from one jump to the next."""
+    model = arcs.model
+    assert isinstance(model, SolarModel)
+    system, segments = model.system, list[tuple[Floats, Floats]]()
+    sizes = norms((arcs.jumps * system.state_units).reshape(-1, 2, 3))
+    breaks = np.flatnonzero((sizes > [SMOOTH_KM, SMOOTH_M_S / 1000]).any(axis=1))
+    for first, stop in pairwise([0, *breaks.tolist(), len(arcs.states)]):
+        start, end = arcs.times[[first, stop]]
+        if (end - start) * system.time_s > SHORTEST_SEGMENT_S:
+            path = Path.joined(arcs.coasts[first:stop])
+            times = _sample_times(path, start, end, SHORTEST_GAP_S / system.time_s)
+            segments.append((model.days(times), path.at(times) * system.state_units))
+    return segments
 
 
 def _sample_times(path: Path, start: float, end: float, shortest: float) -> Floats:
