@@ -18,6 +18,8 @@ from halostudy.orbits.region import Region
 
 LEAST_CONTRACTION = 100.0
 """A reference that ends sooner does not tell its stable direction from the others."""
+SHORTEST_STAY = 3.0
+"""In the point's e-folding times. A flyby contracts too, but is no orbit."""
 LEG_RAD = 0.3
 LEGS_AT_MOST = 400
 
@@ -72,6 +74,11 @@ class Arcs:
     def at(self, times: Floats) -> Floats:
         return self.path.at(times)
 
+    def before_burn(self) -> "Arcs":
+        """From the arc that leads to the first burn."""
+        arc = int(np.searchsorted(self.times[1:-1], self.burns.times[0]))
+        return Arcs(self.model, self.times[arc:], self.states[arc:], self.burns)
+
     def fibre(self, time: float, region: Region) -> "ArcsFibre":
         return ArcsFibre.of(self, time, region)
 
@@ -90,11 +97,16 @@ class ArcsFibre:
     @classmethod
     def of(cls, arcs: Arcs, time: float, region: Region) -> "ArcsFibre":
         model, times = arcs.model, _leg_times(arcs, time)
-        times = times[: region.stay(region.places(arcs.at(times), times)).stop]
-        if len(times) < 2 or not region.holds(region.places(arcs.at(times[-1:]), times[-1:])):
-            raise SolverError(
-                "no_manifold", f"the reference is not about {region.point} after the last day"
-            )
+        stay = region.stay(region.places(arcs.at(times), times))
+        days = np.ptp(times[stay]) * model.system.time_days if times[stay].size else 0.0
+        too_short = SolverError(
+            "no_manifold",
+            f"the reference is about {region.point} for only {days:.0f} days after the last day, "
+            "too few to have a stable manifold",
+        )
+        if days < SHORTEST_STAY * region.e_folding * model.system.time_days:
+            raise too_short
+        times = times[: stay.stop]
         forward = model.flow(arcs.at(times[:-1]), times[:-1], times[1:])[1]
         # Dividing velocities by the rate of growth makes them lengths.
         lengths = np.repeat([1.0, region.e_folding], 3)
@@ -102,12 +114,7 @@ class ArcsFibre:
         _, growths, directions = np.linalg.svd(lengths[:, None] * backward / lengths)
         late = int(np.argmax(np.minimum(growths[:, 0], CONTRACTION)))
         if growths[late, 0] < LEAST_CONTRACTION:
-            days = (times[-1] - time) * model.system.time_days
-            raise SolverError(
-                "no_manifold",
-                f"the reference stays about {region.point} for only {days:.0f} days after the last "
-                "day, too few to have a stable manifold",
-            )
+            raise too_short
         seed = directions[late, 0] / lengths
         modes = (chain(inverses(model, forward[:late])[::-1]) @ seed)[::-1]
         return cls(arcs, times[: late + 1], modes / norms(modes[0, :3]), region.size / 2)

@@ -7,9 +7,11 @@ much as departures grow on the way there.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import ClassVar
 
 import numpy as np
+from scipy.optimize import brentq
 
 from halostudy.arrays import Floats, norms
 from halostudy.corrections.arcs import Arcs
@@ -25,7 +27,7 @@ NORMAL_GROWTH = 30.0
 """Beyond the plane, to tell the direction that grows from the others."""
 # Spans in the point's own e-folding times.
 LONGEST_SPAN, ARRIVAL_SPAN, SETTLING_SPAN, KEPT_SPAN, SAMPLE_SPAN = 40.0, 8.0, 24.0, 10.0, 0.125
-HALVINGS = 60
+MAX_TRIALS = 80
 NUDGES = 10.0 ** np.arange(-4.0, 0.1, 0.5)
 """Impulses tried to bracket the one that stays, in the point's distance for each e-folding time."""
 FARTHEST = 1.0
@@ -95,7 +97,7 @@ def _aimed_along(guide: Reference, region: Region, time: float) -> BoundedTarget
         near = np.append(distances < 1.5 * FARTHEST, False)
         first = int(np.argmax(near))
         times = times[first : first + int(np.argmin(near[first:]))]
-    if len(times) < 1 / SAMPLE_SPAN:
+    if len(times) * SAMPLE_SPAN < np.log(GROWTH):
         raise SolverError(
             "not_bounded", f"no path near the reference was found that stays about {region.point}"
         )
@@ -131,33 +133,32 @@ def _staying(region: Region, state: Floats, time: float, end: float) -> Arcs | N
 
 
 def _nudged_to_stay(region: Region, state: Floats, time: float) -> Floats | None:
-    """Bisection on the side by which a path leaves, along the impulse that tells most."""
+    """By the side on which a path leaves, and how soon, along the impulse that tells most."""
     model = region.model
     times = time + np.arange(0.0, SETTLING_SPAN, SAMPLE_SPAN) * region.e_folding
     places_of = region.placer(times)
     ahead = transition(model, model.coast(state, time, time + region.e_folding))
     along = np.pad(np.linalg.svd(ahead[:3, 3:])[2][0], (3, 0)) * region.size / region.e_folding
 
+    @cache
     def fate(nudge: float) -> float:
-        """1 for leaving on the far side and -1 on the near side; 0 for staying."""
+        """About the departure that it starts with: positive to the far side, 0 if it stays."""
         path = model.coast(state + nudge * along, time, times[-1])
         places = places_of(path.at(times.clip(max=path.end_time)))
         stay = region.stay(places)
-        if stay.start * SAMPLE_SPAN > ARRIVAL_SPAN:
-            return float(np.sign(places[0, 0] - 1.0))
-        return 0.0 if stay.stop == len(times) else float(np.sign(places[stay.stop, 0] - 1.0))
+        if stay.stop == len(times) and stay.start * SAMPLE_SPAN <= ARRIVAL_SPAN:
+            return 0.0
+        leaving = stay.stop if stay.start * SAMPLE_SPAN <= ARRIVAL_SPAN else 0
+        return float(np.sign(places[leaving, 0] - 1.0) * np.exp(-leaving * SAMPLE_SPAN))
 
     own = fate(0.0)
     if not own:
         return state
     tried = (sign * nudge for nudge in NUDGES for sign in (1.0, -1.0))
-    other = next((nudge for nudge in tried if fate(nudge) != own), None)
+    other = next((nudge for nudge in tried if fate(nudge) * own <= 0.0), None)
     if other is None:
         return None
-    same = 0.0
-    for _ in range(HALVINGS):
-        middle = (same + other) / 2
-        if not (side := fate(middle)):
-            return state + middle * along
-        same, other = (middle, other) if side == own else (same, middle)
-    return None
+    nudge, _ = brentq(
+        fate, 0.0, other, xtol=1e-15, maxiter=MAX_TRIALS, full_output=True, disp=False
+    )
+    return None if fate(nudge) else state + nudge * along

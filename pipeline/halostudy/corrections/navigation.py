@@ -101,18 +101,19 @@ def fly(
 
 
 def linear_costs(
-    reference: Reference,
+    corrector: Corrector,
     navigation: Navigation,
     launch_errors: Floats,
     plan_times: list[float],
-    end: float,
     draws: Draws,
 ) -> Floats:
     """The usual estimate, for n samples at once: linear dynamics and fixed-time targeting.
 
     Each plan aims at the reference's insertion point, or once that is past at the last day, where
     a second impulse matches the velocity. The reference's own burns are flown only as these.
+    To stay about the point, a plan is the one least impulse that does so.
     """
+    reference, target = corrector.guide, corrector.target
 
     def linearised(start: float, stop: float) -> tuple[Floats, Floats]:
         """The transition matrix, and the error that grows if the reference's jumps are left out."""
@@ -128,8 +129,10 @@ def linear_costs(
         onward = chain(matrices[::-1].mT)[::-1].mT
         return onward[0], np.matvec(onward[1:], ends - states[1:]).sum(axis=0)
 
-    insertion = _insertion_time(reference, end)
-    errors, now, costs = launch_errors, reference.launch_time, np.zeros(len(launch_errors))
+    end = target.horizon
+    insertion = _insertion_time(reference, end) if target.normal is None else end
+    errors = launch_errors + (corrector.reference.launch_state - reference.launch_state)
+    now, costs = reference.launch_time, np.zeros(len(launch_errors))
     for plan, (time, until) in enumerate(pairwise([*plan_times, np.inf])):
         if until <= time:
             continue
@@ -138,10 +141,11 @@ def linear_costs(
         errors, now = errors @ past.T + grown, time
         known = errors + navigation.estimate_error(draws.estimate[:, plan])
         miss = known @ onward.T + to_grow
-        first = -np.linalg.solve(onward[:3, 3:], miss[:, :3].T).T
+        aimed = np.eye(3, 6) if target.normal is None else target.normal[None]
+        first = -miss @ (np.linalg.pinv(aimed @ onward[:, 3:]) @ aimed).T
         executed = navigation.executed(first, draws.execution[:, plan, 0])
         errors, costs = errors + np.pad(executed, ((0, 0), (3, 0))), costs + norms(executed)
-        if arrival <= until:
+        if arrival <= until and target.normal is None:
             second = -miss[:, 3:] - first @ onward[3:, 3:].T
             executed = navigation.executed(second, draws.execution[:, plan, 1])
             errors = errors @ onward.T + to_grow + np.pad(executed, ((0, 0), (3, 0)))

@@ -60,12 +60,17 @@ class Region:
 
 
 def point_headed_for(model: ForceModel, states: Floats, times: Floats) -> Point:
-    """The one near which a path spends longer, or else the one that it passes closer."""
+    """The first about which a path lingers, or else the one that it first passes closer.
 
-    def nearness(point: Point) -> tuple[float, float]:
+    Where it goes after falling away from that is chance, and does not count.
+    """
+
+    def rank(point: Point) -> tuple[float, float]:
         region = Region(model, point)
         places = region.places(states, times)
-        days_near = float(np.diff(times) @ region.holds(places[1:]))
-        return days_near, -float(norms(places - [1.0, 0.0, 0.0]).min())
+        stay = times[region.stay(places)]
+        lingers = len(stay) and stay[-1] - stay[0] > region.e_folding
+        early = places[times <= times[0] + region.period / 2]
+        return stay[0] if lingers else np.inf, float(norms(early - [1.0, 0.0, 0.0]).min())
 
-    return "L1" if nearness("L1") > nearness("L2") else "L2"
+    return "L1" if rank("L1") < rank("L2") else "L2"

@@ -48,11 +48,13 @@ def dispersion_section(dispersion: xr.Dataset) -> Section:
     solved = f"{dispersion.cost.size - failed:,} of {dispersion.cost.size:,}"
     detail = f"{failed:,} failed, and count as over budget" if failed else "0 failed"
     tiles.append(Tile("Samples recovered", solved, detail, not failed))
+    aim = "at the reference's insertion, or else at its state on the last day"
+    if dispersion.technique == "BOUNDED":
+        aim = "to stay about the point"
     text = (
         f"Each of {dispersion.sizes['sample']:,} launches is corrected at least cost by "
-        f"{dispersion.technique}. The linear estimate aims every correction at the reference's "
-        "insertion, or else at its state on the last day, in linear dynamics and with no limit "
-        "on direction."
+        f"{dispersion.technique}. The linear estimate aims every correction {aim}, in linear "
+        "dynamics and with no limit on direction."
     )
     if "estimate_error" in dispersion and dispersion.miss.notnull().any():
         text += (
@@ -76,8 +78,7 @@ def dispersion_section(dispersion: xr.Dataset) -> Section:
         [
             *[Text(exact, warns=True)] * is_exact,
             Text(text),
-            _against_delay(by_bias, is_biased),
-            *([_against_bias(by_bias)] if by_bias.sizes["launch_bias"] > 1 else []),
+            *_trends(by_bias, is_biased),
             _table(best, bias),
             _distributions(best, bias),
         ],
@@ -91,6 +92,13 @@ def dispersion_section(dispersion: xr.Dataset) -> Section:
             ),
         },
     )
+
+
+def _trends(by_bias: xr.Dataset, is_biased: bool) -> list[Picture]:
+    if by_bias.sizes["launch_bias"] == 1:
+        return [_against_delay(by_bias, is_biased)]
+    by_delay = [_against_delay(by_bias, is_biased)] if by_bias.sizes["tcm1_min"] > 1 else []
+    return [*by_delay, _against_bias(by_bias)]
 
 
 def _bias_tile(first: xr.Dataset) -> Tile:

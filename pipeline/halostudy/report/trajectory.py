@@ -78,16 +78,12 @@ def _tiles(flown: xr.Dataset) -> list[Tile]:
     span = f"{counted(len(costs), 'burn')} in {counted(round(flown.end_time.item()), 'day')}"
     tiles = [Tile("Burns in the file", f"{number(costs.sum(), 2)} m/s", span)]
     if flown.least_status == CONVERGED:
-        least = number(flown.least_cost.item(), 2)
-        tiles.append(
-            Tile(
-                f"Spent by day {flown.spent_until.item():.4g}",
-                f"{number(flown.spent_cost.item(), 2)} m/s",
-                f"the least possible was {least} m/s"
-                if flown.least_optimal
-                else f"another way takes {least} m/s; the least was not found",
-            )
-        )
+        least = f"{number(flown.least_cost.item(), 2)} m/s"
+        detail = f"the least possible was {least}" if flown.least_optimal else f"{least} would do"
+        if flown.least_cost >= flown.spent_cost:
+            detail = "no cheaper way was found"
+        spent = f"{number(flown.spent_cost.item(), 2)} m/s"
+        tiles.append(Tile(f"Spent by day {flown.spent_until.item():.4g}", spent, detail))
     return tiles
 
 
@@ -98,6 +94,8 @@ def _comparison(flown: xr.Dataset) -> list[Text]:
     spent = f"By day {flown.spent_until.item():.6g} the file spends {spent_m_s} m/s."
     if flown.least_status != CONVERGED:
         return [Text(f"{spent} The least possible was not found: {flown.least_reason.item()}.")]
+    if flown.least_cost >= flown.spent_cost:
+        return [Text(f"{spent} No cheaper way to the same state then was found.")]
     plan = flown.dropna("maneuver", subset=["least_time"])
     impulses = ", ".join(
         f"{number(size, 2)} on day {days:.4g}"

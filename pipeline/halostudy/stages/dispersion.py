@@ -28,7 +28,7 @@ from halostudy.stages.labels import (
 )
 from halostudy.stages.limits import cell_job
 from halostudy.stages.references import subject_of
-from halostudy.stages.scatter import scatter_matrix
+from halostudy.stages.scatter import scattered
 from halostudy.stages.specs import system_attrs
 from halostudy.stages.statistics import summarise
 from halostudy.study.dispersion import DispersionSection
@@ -94,8 +94,7 @@ def build(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
     normals = _launch_normals(section.seed, section.samples)
     speeds_m_s = section.launch_error_sigma_m_s * normals[:, 0]
     pointing_deg = section.launch_pointing_sigma_deg * normals[:, 1:3]
-    root, doubts = scatter_matrix(section.covariance, subject)
-    scatter = normals[:, 3:] @ root.T
+    scatter, doubts = scattered(normals[:, 3:], section.covariance, subject)
     biases = section.launch_bias_m_s or (0.0,)
     errors = {
         bias: scatter
@@ -118,19 +117,16 @@ def build(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
     plans = 1 + len(job.cleanup_days)
     each = [Draws.of(section.seed, sample, plans) for sample in range(section.samples)]
     draws = Draws(*map(np.array, zip(*each, strict=True)))
-    end = cells.latest_days / system.time_days
     try:
-        guide = cells.corrector(section.technique).guide
+        corrector = cells.corrector(section.technique)
     except SolverError:  # Then every sample has failed, and says why.
-        guide = planned
-    offset = planned.launch_state - guide.launch_state
-    linear = [
-        linear_costs(
-            guide, job.navigation, errors[bias] + offset, job.plan_times(delay), end, draws
-        )
-        for bias in biases
-        for delay in section.tcm1_min_days
-    ]
+        linear = [np.full(dataset.cost.shape, np.nan)]
+    else:
+        linear = [
+            linear_costs(corrector, job.navigation, errors[bias], job.plan_times(delay), draws)
+            for bias in biases
+            for delay in section.tcm1_min_days
+        ]
     dataset["cost_linear"] = Quantity("m/s", "cost by linear fixed-time targeting").of(
         system.speed_m_s * np.reshape(linear, dataset.cost.shape), *axes
     )

@@ -8,36 +8,43 @@ from halostudy.arrays import Floats, norms
 from halostudy.corrections import injection
 from halostudy.corrections.reference import Reference
 from halostudy.covariance import square_root
-from halostudy.dynamics.model import transition
 from halostudy.dynamics.solar import SolarModel
 from halostudy.formats.opm import Covariance, read_covariance
 from halostudy.stages.references import Subject
 from halostudy.study.dispersion import CovarianceSection
 
+SAMPLES_AT_ONCE = 4096
 SAME_STATE = 0.01
 """An OPM whose distance and speed agree so well with the reference's is of the same flight."""
 OTHER_HEIGHT = 1.25
 """A covariance given at this many times the launch's distance, or its inverse, is doubtful."""
 
 
-def scatter_matrix(section: CovarianceSection | None, subject: Subject) -> tuple[Floats, list[str]]:
-    """From six standard normal numbers to an error of the launch state; and any warning."""
+def scattered(
+    normals: Floats, section: CovarianceSection | None, subject: Subject
+) -> tuple[Floats, list[str]]:
+    """Errors of the launch state, from six standard normal numbers for each; and any warning."""
     if not section:
-        return np.zeros((6, 6)), []
+        return np.zeros_like(normals), []
     reference, units = subject.spec.build(), subject.spec.system.state_units[:, None]
     model, state, time = reference.model, reference.launch_state, reference.launch_time
     frame: Any = section.frame
     if not section.opm_file:
         root = square_root(np.array(section.matrix)) / units
-        return injection.to_model(model, state, time, frame) @ root, []
+        return normals @ (injection.to_model(model, state, time, frame) @ root).T, []
     given = read_covariance(section.opm_file)
     root, frame = square_root(given.matrix) / units, given.frame
     if frame == "inertial":  # It keeps its attitude to the trajectory, not to the stars.
         root, frame = injection.local_axes("rtn", given.state[:3], given.state[3:]).T @ root, "rtn"
     if (own_time := _time_on(reference, given)) is not None:
         own = reference.at(np.array([own_time]))[0]
-        back = transition(model, model.coast(own, own_time, time, solid=False))
-        return back @ injection.to_model(model, own, own_time, frame) @ root, []
+        errors = normals @ (injection.to_model(model, own, own_time, frame) @ root).T
+        # Each is flown back in full: near a perigee a transition matrix would change its energy.
+        flown = [
+            model.flow(own + part, np.full(len(part), own_time), np.full(len(part), time))[0]
+            for part in np.array_split(errors, len(errors) // SAMPLES_AT_ONCE + 1)
+        ]
+        return np.vstack(flown) - state, []
     theirs = float(norms(given.state[:3]))
     ours = float(norms(injection.about_launch_body(model, state, time)[0]) * units[0, 0])
     doubt = (
@@ -45,7 +52,8 @@ def scatter_matrix(section: CovarianceSection | None, subject: Subject) -> tuple
         f"applied to one at {ours:,.0f} km, where the same errors cost otherwise."
     )
     is_alike = 1 / OTHER_HEIGHT < theirs / ours < OTHER_HEIGHT
-    return injection.to_model(model, state, time, frame) @ root, [] if is_alike else [doubt]
+    errors = normals @ (injection.to_model(model, state, time, frame) @ root).T
+    return errors, [] if is_alike else [doubt]
 
 
 def _time_on(reference: Reference, given: Covariance) -> float | None:

@@ -97,14 +97,17 @@ class ArcsSpec:
         system, burns = stored_system(flown), flown.isel(burn=~flown.burn_by_launcher)
         forces = Forces(tuple(flown.planets), flown.j2, flown.area_to_mass.item())
         pole = tuple(flown.earth_pole.values.tolist())
-        arrays = [
-            np.append(flown.arc_time, flown.end_time) / system.time_days,
-            flown.arc_state.values / system.state_units,
-            burns.burn_time.values / system.time_days,
-            burns.burn_delta_v.values / system.speed_m_s,
-        ]
         model = SolarModel(system, flown.launch_days.item(), forces, pole)
-        return cls(model, *(array.tobytes() for array in arrays))
+        times = np.append(flown.arc_time, flown.end_time) / system.time_days
+        planned = Burns(
+            burns.burn_time.values / system.time_days, burns.burn_delta_v.values / system.speed_m_s
+        )
+        return cls.of(Arcs(model, times, flown.arc_state.values / system.state_units, planned))
+
+    @classmethod
+    def of(cls, arcs: Arcs) -> Self:
+        assert isinstance(arcs.model, SolarModel)
+        return cls(arcs.model, *(each.tobytes() for each in (arcs.times, arcs.states, *arcs.burns)))
 
     @lru_cache(maxsize=4)  # noqa: B019
     def build(self) -> Arcs:

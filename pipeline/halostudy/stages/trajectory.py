@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from halostudy.arrays import norms
-from halostudy.compute.jobs import solve_block
+from halostudy.compute.jobs import blank_columns, solve_block
 from halostudy.corrections.arcs import Arcs
 from halostudy.corrections.methods import MOST_BURNS
 from halostudy.corrections.reference import Burns
@@ -31,7 +31,7 @@ from halostudy.stages.labels import (
 )
 from halostudy.stages.limits import solver_spec
 from halostudy.stages.references import subject_of
-from halostudy.stages.specs import system_attrs
+from halostudy.stages.specs import ArcsSpec, system_attrs
 from halostudy.stages.trajectory_source import described, read_rows
 from halostudy.study.schema import Study
 from halostudy.study.sweep import CorrectionSection
@@ -70,7 +70,8 @@ def build(study: Study) -> xr.Dataset:
             arcs = from_perigee(arcs)
         except SolverError as error:
             raise StudyError(f"trajectory.error_at = perigee: {error}. Use start.") from error
-    point = section.point or point_headed_for(rows.model, arcs.at(arcs.steps), arcs.steps)
+    times = arcs.path.even_times(PATH_SAMPLES)
+    point = section.point or point_headed_for(rows.model, arcs.at(times), times)
     dataset = xr.Dataset(
         _reference(rows, arcs, Region(rows.model, point)) | _jumps(survey) | _fit(survey, sigma),
         AXIS | COMPONENT,
@@ -194,15 +195,15 @@ def _least_possible(study: Study, flown: xr.Dataset) -> dict[str, xr.Variable]:
     asked_days = study.sweep and study.sweep.latest_maneuver_days
     last_day = min(asked_days or subject.usual_last_day, flown.end_time.item())
     spent = flown.isel(burn=~flown.burn_by_launcher & (flown.burn_time < last_day))
-    job = CellJob(solver_spec(study, subject, CorrectionSection(min_maneuver_m_s=0.001)), last_day)
-    cells = [("HOI", MOST_BURNS, 0.0, days) for days in spent.burn_time.values[:1].tolist()]
-    found = {name: values[:1] for name, values in solve_block(job, cells).items()}
-    if not cells:
-        found = {name: np.full((1, *shape), np.nan) for name, shape in job.shapes.items()}
-        found |= {
-            "status": np.array(["no_burns"]),
-            "reason": np.array(["there is no burn by then"]),
-        }
+    solver = solver_spec(study, subject, CorrectionSection(min_maneuver_m_s=0.001))
+    job = CellJob(solver, last_day)
+    found = blank_columns(job, 1)
+    found["status"][0], found["reason"][0] = "no_burns", "there is no burn by then"
+    if spent.sizes["burn"]:
+        # From the row before the burn: a longer coast would gather the model's own error.
+        rest = ArcsSpec.of(ArcsSpec.stored(flown).build().before_burn())
+        job = CellJob(replace(solver, reference=rest), last_day)
+        found = solve_block(job, [("HOI", MOST_BURNS, 0.0, spent.burn_time[0].item())])
     return {
         "spent_until": Quantity(DAY, "last day of spent_cost and least_cost").of(last_day),
         "spent_cost": Quantity("m/s", "total of the file's burns").of(spent.burn_cost.sum().item()),
