@@ -189,9 +189,13 @@ class SolarModel:
         return np.array(values)
 
     def _columns(self, records: Integers, part: slice = slice(None)) -> Floats:
-        distinct, order = np.unique(records, return_inverse=True)
-        rows = [self._parameters(record)[part] for record in distinct.tolist()]
-        return np.array(rows)[order].T
+        first, last = (int(each) // RECORDS_AT_ONCE for each in (records.min(), records.max()))
+        return self._table(first, last)[part, records - first * RECORDS_AT_ONCE]
+
+    @lru_cache(maxsize=32)  # noqa: B019
+    def _table(self, first_block: int, last_block: int) -> Floats:
+        records = range(first_block * RECORDS_AT_ONCE, (last_block + 1) * RECORDS_AT_ONCE)
+        return np.column_stack([self._parameters(record) for record in records])
 
     def coast(self, state: Floats, start: float, end: float, *, solid: bool = True) -> Path:
         integrator, sense = self._compiled.coaster, 1 if end >= start else -1
