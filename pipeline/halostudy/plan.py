@@ -97,6 +97,9 @@ class Plan:
         self.stages = {stage.name: stage for stage in STAGES if wanted[stage.name]}
         if study.trajectory:
             self._take_the_trajectory_as_reference()
+        if study.low_thrust and not study.halo:
+            own = self.stages["low_thrust"]
+            self.stages["low_thrust"] = replace(own, inputs=(), keys=("system", *own.keys))
         if study.nominal and study.nominal.design:
             self.stages["nominal"] = replace(self.stages["nominal"], fans_out=True)
         if study.mission and study.mission.return_from == "returns":

@@ -1,5 +1,5 @@
 import json
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -10,6 +10,8 @@ from halostudy.dynamics.system import System
 from halostudy.errors import StudyError
 from halostudy.lowthrust.extremal import Throttle
 from halostudy.lowthrust.solver import Transfer
+from halostudy.plan import Plan
+from halostudy.report import page
 from halostudy.report.low_thrust import low_thrust_section
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import low_thrust
@@ -40,7 +42,7 @@ def halo():
 
 
 def run(halo, base=BASE, **keys):
-    return low_thrust.build(study(base, low_thrust=keys), halo, InProcess())
+    return low_thrust.build(study(base, low_thrust=keys), InProcess(), halo)
 
 
 def fly_with_dop853(mu, start, costates, duration, thrust, exhaust):
@@ -111,6 +113,23 @@ def test_tops_p0_beats_pykeps_tutorial():
     assert 1 - found.extremal.propellant >= 0.946927
 
 
+def test_a_transfer_between_two_states_needs_no_halo():
+    system, mass_kg = L2_TO_L1.system, 1000
+    keys = {
+        "mass_kg": mass_kg,
+        "exhaust_speed_km_s": L2_TO_L1.exhaust_speed * system.speed_km_s,
+        "thrust_n": L2_TO_L1.thrust * mass_kg * system.speed_m_s / system.time_s,
+        "flight_days": L2_TO_L1.duration * system.time_days,
+        "start": {"state": L2_TO_L1.start.tolist()},
+        "target": {"state": L2_TO_L1.target.tolist()},
+    }
+    settings = study({"name": "a", "system": asdict(system), "low_thrust": keys})
+    assert list(Plan(settings).stages) == ["low_thrust", "report"]
+    found = low_thrust.build(settings, InProcess())
+    assert 1 - found.propellant.item() / mass_kg == pytest.approx(0.981431, abs=1e-5)
+    assert page.build(settings, low_thrust=found).sections[0].tiles
+
+
 def test_least_thrust_and_least_time_are_each_others_inverse():
     share = L2_TO_L1.least_thrust(0).problem.bias
     weakest = replace(L2_TO_L1, thrust=share * L2_TO_L1.thrust, duration=0.97 * L2_TO_L1.duration)
@@ -141,7 +160,9 @@ def test_the_jacobian_agrees_with_finite_differences(change):
 
 def test_a_state_that_is_not_on_the_manifold_is_warned_of_and_a_true_one_is_not(halo):
     orbit, offset = OrbitSpec.stored(halo).build(), 200 / halo.length_km
-    (true,) = target_states(GoalSection(phase=0.3, coast_days=150), orbit, offset)
+    (true,) = target_states(
+        GoalSection(phase=0.3, coast_days=150), orbit.model.system, orbit, offset
+    )
     later = dop853(halo.mu, true, 150 / halo.time_days) - orbit.at(0.3 * orbit.period)
     assert np.linalg.norm(later[:3]) == pytest.approx(offset, rel=0.02)
     for state, place, warns in [

@@ -125,17 +125,18 @@ class LimitJob:
         return {"value": transfer.least_time(branch).problem.duration * self.craft.system.time_days}
 
 
-def build(study: Study, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
+def build(study: Study, pool: Fanning, halo: xr.Dataset | None = None) -> xr.Dataset:
     assert study.low_thrust
-    section, spec, offset = (
+    section, system, goal = (
         study.low_thrust,
-        OrbitSpec.stored(halo),
-        offset_km(study, halo) / halo.length_km,
+        System(**study.system.model_dump()),
+        study.low_thrust.target,
     )
-    system, orbit, goal = spec.system, spec.build(), section.target
+    orbit = None if halo is None else OrbitSpec.stored(halo).build()
+    offset = 0.0 if halo is None else offset_km(study, halo) / system.length_km
     start = start_state(section.start, system, study.home_body)
     craft = Craft(system, section.mass_kg, section.exhaust_speed_km_s, tuple(start.tolist()))
-    targets, phases = target_states(goal, orbit, offset), goal.phase or (0.0,)
+    targets, phases = target_states(goal, system, orbit, offset), goal.phase or (0.0,)
     axes = {
         **axis("flight_time", section.flight_days, DAY, "time from the start to the target"),
         **axis("thrust", section.thrust_n, "N", "full thrust"),
@@ -153,7 +154,7 @@ def build(study: Study, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
     )
     dataset["start_state"] = state("state at the start").of(start)
     dataset["target_state"] = state("state at the end of the flight").of(targets, "arrival_phase")
-    if goal.coast_days:
+    if goal.coast_days and orbit:
         direct = _cheapest(
             craft,
             cells(orbit.at(np.array(phases) * orbit.period)),

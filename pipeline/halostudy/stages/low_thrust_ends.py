@@ -39,10 +39,11 @@ def start_state(section: StartSection, system: System, home: Body) -> Floats:
     return state
 
 
-def target_states(section: GoalSection, orbit: PeriodicOrbit, offset: float) -> Floats:
+def target_states(
+    section: GoalSection, system: System, orbit: PeriodicOrbit | None, offset: float
+) -> Floats:
     """One for each phase; one in all if a state is given."""
-    system = orbit.model.system
-    if section.phase is None:
+    if section.phase is None or not orbit:
         return _given(section, system)[None]
     times = np.array(section.phase) * orbit.period
     if not section.coast_days:
@@ -63,9 +64,11 @@ def target_states(section: GoalSection, orbit: PeriodicOrbit, offset: float) -> 
     return np.array([path.end_state for path in paths])
 
 
-def misplacement(section: GoalSection, state: Floats, orbit: PeriodicOrbit, offset: float) -> str:
+def misplacement(
+    section: GoalSection, state: Floats, orbit: PeriodicOrbit | None, offset: float
+) -> str:
     """A warning if the state is not where the study says that it is; else nothing."""
-    if not section.lies_on or section.phase is not None:
+    if not section.lies_on or section.phase is not None or not orbit:
         return ""
     # Over the orbit's angular rate a velocity is a length, so one distance measures both.
     weights = np.repeat([1.0, orbit.period / (2 * np.pi)], 3)

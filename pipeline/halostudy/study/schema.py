@@ -43,7 +43,7 @@ class Study(Section):
     system: SystemOrPreset
     trajectory: TrajectorySection | None = None
     halo: HaloSection | None = None
-    """Needed by every stage but those on a trajectory."""
+    """Needed by nominal, returns and mission, and by low thrust to the orbit."""
     manifold: ManifoldSection = ManifoldSection()
     nominal: NominalSection | None = None
     sweep: SweepSection | None = None
@@ -146,10 +146,10 @@ class Study(Section):
 
     @model_validator(mode="after")
     def _sections_agree(self) -> Self:
-        users = [
-            key for key in ("nominal", "returns", "mission", "low_thrust") if getattr(self, key)
-        ]
-        if not self.halo and (users or not self.trajectory):
+        goal = self.low_thrust and self.low_thrust.target
+        users = [key for key in ("nominal", "returns", "mission") if getattr(self, key)]
+        users += ["low_thrust.target"] * bool(goal and (goal.phase or goal.lies_on))
+        if not self.halo and (users or not (self.trajectory or self.low_thrust)):
             problem = f"{users[0]} needs it. Add it." if users else "add it, or a trajectory."
             raise refuse("halo", value=None, problem=f"it is missing: {problem}")
         if self.mission and self.mission.return_from == "returns" and not self.returns:
