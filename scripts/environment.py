@@ -12,6 +12,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
 VENV = ROOT / ".venv"
+USUAL_NOTICE = "Setting up .venv; the first time takes a few minutes."
+NOTICES = {
+    "ephemeris": "This study needs the ephemeris extra. Installing it into .venv, once (150 MB)."
+}
 
 
 def main(lock_name: str) -> None:
@@ -24,7 +28,7 @@ def main(lock_name: str) -> None:
         fcntl.flock(guard, fcntl.LOCK_EX)
         if python.exists() and stamp.exists() and stamp.read_text() == wanted:
             return
-        print("Setting up .venv; the first time takes a few minutes.", file=sys.stderr)
+        print(NOTICES.get(lock_name, USUAL_NOTICE), file=sys.stderr)
         pip = [str(python), "-m", "pip", "install", "--quiet", "--no-deps"]
         try:
             if not (python.exists() and (VENV / "bin" / "pip").exists()):

@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 from halostudy.fingerprint import PACKAGE
-from tests.support import SMALL, snakemake, snakemake_command, write_study
+from tests.support import SMALL, example, snakemake, snakemake_command, write_study
 
 pytestmark = pytest.mark.xdist_group("workflow")
 NAME = "l'étude 1; $HOME"
@@ -110,6 +110,18 @@ def test_python_may_be_installed_under_a_path_with_a_space(tmp_path, monkeypatch
     monkeypatch.setattr(sys, "executable", str(python))
     snakemake(write_study(tmp_path, HALO_ONLY), "manifold")
     assert list(tmp_path.glob("results/*/manifold.zarr"))
+
+
+def test_the_installer_is_called_only_for_a_study_that_needs_what_is_missing(tmp_path):
+    (tmp_path / "installer.py").write_text(
+        "import sys; print('asked for', sys.argv[1]); sys.exit(1)"
+    )
+    (tmp_path / "sitecustomize.py").write_text("import sys; sys.modules['spiceypy'] = None")
+    env = {"HALOSTUDY_INSTALLER": str(tmp_path / "installer.py"), "PYTHONPATH": str(tmp_path)}
+    assert "asked for" not in snakemake(write_study(tmp_path), "-n", env=env)
+    output = snakemake(write_study(tmp_path, example("jwst-flown")), "-n", env=env, succeeds=False)
+    assert "asked for ephemeris" in output
+    assert "could not be installed" in output
 
 
 def start(path, *arguments):
