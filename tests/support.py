@@ -16,6 +16,7 @@ from halostudy.study.loading import merged
 from halostudy.study.schema import Study
 
 ROOT = Path(__file__).parent.parent
+OUTSIDE = ROOT.parent / "shared" / "outside"
 GENESIS = yaml.safe_load((ROOT / "config/genesis.yaml").read_text())
 SMALL = merged(
     GENESIS,
@@ -35,7 +36,7 @@ SMALL = merged(
 
 def outside(name):
     """A file of other people's that the project does not hold."""
-    path = ROOT.parent / "shared" / "outside" / name
+    path = OUTSIDE / name
     if not path.exists():
         pytest.skip(f"{name} is not distributed with the project")
     return path

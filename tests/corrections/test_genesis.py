@@ -138,3 +138,13 @@ def test_a_cell_that_cannot_be_solved_says_why_and_the_rest_go_on(run_sweep):
 def test_every_hoi_cell_reaches_the_halo_under_dop853(halo, nominal, sweep):
     for cell in cells(sweep, "HOI", range(-7, 8), range(1, 6)):
         assert_reaches_the_halo(halo, nominal, cell)
+
+
+def test_bounded_takes_one_impulse_stays_and_is_never_dearer(nominal, sweep, run_sweep):
+    found = run_sweep(
+        techniques="BOUNDED", max_maneuvers=4, launch_error_m_s=[-7, 7], tcm1_min_days=[1, 5]
+    )
+    assert (found.n_maneuvers == 1).all()
+    assert (found.cost.squeeze() < sweep.cost.sel(technique="MOI", max_maneuvers=4) - 5).all()
+    for cell in cells(found, "BOUNDED", (-7, 7)):
+        assert 0.987 < fly_cell(nominal, cell, 400)[0] < 0.994
