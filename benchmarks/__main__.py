@@ -1,8 +1,13 @@
 import argparse
 
-from benchmarks import cells, manifolds, returns, scale
+from benchmarks import cells, flown, manifolds, returns, scale
 
-QUICK = {"cells": cells.main, "manifolds": manifolds.main, "returns": returns.main}
+QUICK = {
+    "cells": cells.main,
+    "manifolds": manifolds.main,
+    "returns": returns.main,
+    "flown": flown.main,
+}
 PARTS = QUICK | {"scale": scale.main}
 
 parser = argparse.ArgumentParser(prog="benchmarks/run")

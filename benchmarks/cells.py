@@ -1,11 +1,11 @@
 """The time for an HOI cell of the Genesis grid with three impulses, by each solver in turn."""
 
-import time
 from functools import partial
 
 import numpy as np
 
 from benchmarks.peers import CasadiSolver, Problem, solve_with_scipy
+from benchmarks.timing import timed
 from halostudy import load_study
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import nominal as nominal_stage
@@ -15,12 +15,6 @@ from halostudy.stages.references import subject_of
 AGREEMENT_M_S = 0.002
 SCIPY_EVERY = 7
 TURNS = 5
-
-
-def timed(function, *arguments):
-    began = time.process_time()
-    result = function(*arguments)
-    return result, time.process_time() - began
 
 
 def main():
