@@ -2,7 +2,8 @@
 
     python scripts/keep_stores.py results/*/*.zarr
 
-Run it once for each new format version. The fixtures of earlier versions are never changed.
+Run it once for each new format version, and for each new kind of store. Fixtures that exist are
+never changed.
 """
 
 import shutil
@@ -14,6 +15,8 @@ from halostudy.store.datasets import FORMAT_VERSION, open_store, write_store
 
 WHOLE = ("component", "initial_component", "axis", "mode", "costate", "event")
 folder = Path(__file__).parent.parent / "tests" / "data" / f"format-{FORMAT_VERSION}"
+if folder.with_suffix(".tar.xz").exists():
+    folder = folder.with_name(f"{folder.name}-{Path(sys.argv[1]).stem}")
 
 with tempfile.TemporaryDirectory() as scratch:
     for path in map(Path, sys.argv[1:]):

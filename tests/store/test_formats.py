@@ -24,13 +24,16 @@ PROMISED = {
     "mission": "epoch state_in state_out injection_cost",
     "launch_period": "cost moon_distance",
     "mission_sweep": "cost dcost_dlaunch_error",
+    "mission_dispersion": "cost status dv99 dv_mean",
+    "trajectory": "epoch state burn_time burn_cost burn_delta_v model_miss",
 }
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_every_kind_of_store_opens_whole_and_labelled(tmp_path, version):
-    with tarfile.open(ROOT / f"tests/data/format-{version}.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
+    for path in ROOT.glob(f"tests/data/format-{version}[.-]*"):
+        with tarfile.open(path) as archive:
+            archive.extractall(tmp_path, filter="data")
     assert PROMISED.keys() == {stage.name for stage in STAGES}
     for kind, names in PROMISED.items():
         with warnings.catch_warnings(action="error"):
