@@ -25,12 +25,13 @@ def blocks(page, language):
 def test_links_lead_somewhere_and_yaml_is_valid(page, tmp_path):
     for link in re.findall(r"\]\(([^)#]+)", page.read_text()):
         assert (page.parent / link).exists(), link
-    for name in ("jwst.txt", "injection.opm"):
+    for name in ("jwst.txt", "injection.opm", "flight.oem"):
         (tmp_path / name).touch()
     for text in blocks(page, "yaml"):
         (tmp_path / "part.yaml").write_text(text)
         document = read_document(tmp_path / "part.yaml")
-        document.content = GENESIS | document.content  # A block replaces whole sections.
+        base = GENESIS | {"nominal": None} if "trajectory" in document.content else GENESIS
+        document.content = base | document.content  # A block replaces whole sections.
         assert check_study(document).name
 
 
