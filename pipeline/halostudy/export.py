@@ -117,7 +117,10 @@ def _pick(sweep: xr.Dataset, cell: dict[str, Any]) -> xr.Dataset:
 def _corrected(reference: Arcs, cell: xr.Dataset) -> Arcs:
     """Flown from launch through the cell's impulses, and on as far as its technique tells."""
     system, technique = reference.model.system, cell.technique.item()
-    model, last = reference.model, cell.latest_maneuver.item() / system.time_days
+    model, last = (
+        reference.model,
+        cell.get("searched_until", cell.latest_maneuver).item() / system.time_days,
+    )
     plan = cell.dropna("maneuver", subset=["maneuver_time"])
     burns = Burns(
         plan.maneuver_time.values / system.time_days, plan.delta_v.values / system.speed_m_s

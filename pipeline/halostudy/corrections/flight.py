@@ -35,6 +35,14 @@ class Rendezvous:
     cone: Cone | None
     slots: Floats | None = None
     """The only times at which a burn may fall, each of them in the mesh. By default, any."""
+    milestones: tuple[float, ...] = ()
+    """Earlier last days, for searches to try. They depend on neither the delay nor the true one."""
+    deadline: float = np.inf
+    """One of those, while it is tried."""
+
+    @property
+    def latest(self) -> float:
+        return min(self.deadline, self.target.time)
 
     @property
     def fewest_burns(self) -> int:
@@ -45,7 +53,7 @@ class Rendezvous:
         """The earliest and the latest to which each of these burns may move."""
         if self.slots is not None:
             return times, times
-        return np.full_like(times, self.mesh[0]), np.full_like(times, self.target.time)
+        return np.full_like(times, self.mesh[0]), np.full_like(times, self.latest)
 
     def intervals(self, times: Floats) -> Integers:
         return np.searchsorted(self.mesh[1:-1], times, side="right")
@@ -157,8 +165,8 @@ class Flight:
         """Those at which a burn may fall."""
         mesh, slots = self.rendezvous.mesh, self.rendezvous.slots
         if slots is not None:
-            return self.node_rows[np.searchsorted(mesh, slots)]
-        return np.flatnonzero(self.times <= self.rendezvous.target.time)
+            return self.node_rows[np.searchsorted(mesh, slots[slots <= self.rendezvous.latest])]
+        return np.flatnonzero(self.times <= self.rendezvous.latest)
 
     def cones(self, states: Floats, times: Floats) -> Cones:
         assert self.rendezvous.cone
@@ -222,11 +230,11 @@ class Flight:
         """The same, at only those times at which a burn may fall."""
         times, vectors = self.primer(multiplier)
         if self.rendezvous.slots is None:
-            kept = times <= self.rendezvous.target.time
+            kept = times <= self.rendezvous.latest
             return times[kept], vectors[kept]
         # A slot is the start of a piece, or else the end of the last.
         samples = (self.open_rows * len(_SHARES)).clip(max=len(times) - 1)
-        return self.rendezvous.slots, vectors[samples]
+        return self.times[self.open_rows], vectors[samples]
 
     def _sampled_states(self) -> Floats:
         """Where the primer is sampled, by the cubic through each piece's ends."""
@@ -267,6 +275,13 @@ class Flight:
         flight.rendezvous = replace(self.rendezvous, start=start)
         flight.breaks = np.vstack([self.breaks[0] + change, self.breaks[1:]])
         flight.drift = self.drift + self.to_middle[0] @ change
+        return flight
+
+    def by(self, deadline: float) -> "Flight":
+        """The same flight, from which no move puts a burn later than that."""
+        flight = copy(self)
+        flight.rendezvous, flight.shared = replace(self.rendezvous, deadline=deadline), {}
+        flight.__dict__.pop("open_rows", None)
         return flight
 
     def check_clearance(self) -> None:

@@ -22,9 +22,11 @@ HOPELESS_STRAIN = 5.0
 """The plan is this far from the flight even with the breaks left open: it cannot be trusted."""
 SETTLED_STRAIN = 0.4
 """After a round this mild, Newton's method can take over."""
+CAREFUL_SHARE = 0.25
 NEGLIGIBLE_SHARE = 1e-6
 """Of the total: an impulse that an interior-point solver has not quite brought to zero."""
 REWEIGHTINGS = 5
+CHOICES, MOST_PAIRED = 6, 80
 
 _SETTINGS = clarabel.DefaultSettings()
 _SETTINGS.verbose = False
@@ -101,7 +103,7 @@ class Demand:
         flight, sizes = self.flight, norms(vectors) + np.finfo(float).tiny
         times = np.array([flight.times[g] @ (sizes[g] / sizes[g].sum()) for g in groups])
         burns = Burns(
-            times.clip(flight.times[0], flight.times[-1]),
+            times.clip(flight.times[0], flight.rendezvous.latest),
             np.array([vectors[group].sum(axis=0) for group in groups]),
         )
         each = np.matvec(flight.gains, vectors)
@@ -176,33 +178,56 @@ def fewer_burns(flight: Flight, count: int) -> list[tuple[float, Move]]:
     """Promising ways to do with `count` burns, with their predicted costs, cheapest first.
 
     All but one stay at times that the flight has; the last is tried at every row, and each local
-    minimum of that scan is kept.
+    minimum of that scan is kept. Two burns are also tried at every pair of rows.
     """
-    demand = Demand.of(flight)
-    kept = np.array(list(combinations(flight.burn_rows, count - 1)), dtype=np.intp)
-    rows = np.empty((len(kept), len(flight.open_rows), count), dtype=np.intp)
-    rows[..., :-1], rows[..., -1] = kept[:, None], flight.open_rows
+    demand, open_rows = Demand.of(flight), flight.open_rows
+    own = flight.burn_rows
+    if flight.rendezvous.slots is not None:  # So that a choice has one name.
+        own = open_rows[np.searchsorted(flight.rendezvous.slots, flight.burns.times)]
+    kept = np.array(list(combinations(own, count - 1)), dtype=np.intp)
+    found = _scan(demand, kept, open_rows, is_grid=False)
+    if count == 2:
+        some = open_rows[:: len(open_rows) // MOST_PAIRED + 1]
+        found |= _scan(demand, some[:, None], some, is_grid=True)
+    best: list[tuple[int, ...]] = []
+    beside = 0 if flight.rendezvous.slots is not None else 2  # So near a row leads to its minimum.
+    for choice in sorted(found, key=lambda each: found[each][0]):
+        if len(best) < CHOICES and all(
+            np.abs(np.subtract(choice, other)).max() > beside for other in best
+        ):
+            best.append(choice)
+    return [(found[each][0], demand.move_at(np.array(each), found[each][1])) for each in best]
+
+
+def _scan(
+    demand: Demand, kept: Integers, tried: Integers, *, is_grid: bool
+) -> dict[tuple[int, ...], tuple[float, Floats]]:
+    """The local minima over each row that is tried beside each set that is kept."""
+    flight, count = demand.flight, kept.shape[1] + 1
+    rows = np.empty((len(kept), len(tried), count), dtype=np.intp)
+    rows[..., :-1], rows[..., -1] = kept[:, None], tried
+    possible = rows[..., 0] < rows[..., 1] if is_grid else np.ones(rows.shape[:2], dtype=bool)
     rows.sort(axis=-1)
-    gains = demand.gains[rows]
-    sizes: Floats = np.ones(rows.shape)
+    possible &= (np.diff(flight.times[rows]) > 0.0).all(axis=-1)
+    gains = demand.gains[rows[possible]]
+    sizes: Floats = np.ones(gains.shape[:2])
     exact = count == 1 or 3 * count == len(demand.need)
     for _ in range(1 if exact else REWEIGHTINGS):
-        vectors = _weighted_least_squares(gains, demand.need, sizes / sizes.max(-1, keepdims=True))
-        sizes = norms(vectors)
-    possible = (np.diff(flight.times[rows]) > 0.0).all(axis=-1)
-    supplied = np.matvec(gains, vectors).sum(axis=-2)
-    possible &= norms(supplied - demand.need) < 1e-4 * norms(demand.need)
-    costs = np.where(possible, sizes.sum(axis=-1), np.inf)
-    padded = np.pad(costs, ((0, 0), (1, 1)), constant_values=np.inf)
-    dips = possible & (costs <= padded[:, :-2]) & (costs < padded[:, 2:])
-    if flight.rendezvous.slots is not None:  # No burn can slide down a slope.
-        dips = possible
+        solved = _weighted_least_squares(gains, demand.need, sizes / sizes.max(-1, keepdims=True))
+        sizes = norms(solved)
+    meets = norms(np.matvec(gains, solved).sum(axis=-2) - demand.need) < 1e-4 * norms(demand.need)
+    costs, vectors = np.full(possible.shape, np.inf), np.zeros((*rows.shape, 3))
+    costs[possible], vectors[possible] = np.where(meets, sizes.sum(axis=-1), np.inf), solved
+    dips = np.isfinite(costs)
+    if flight.rendezvous.slots is None:  # Else no burn can slide down a slope.
+        padded = np.pad(costs, 1, constant_values=np.inf)
+        dips &= (costs <= padded[1:-1, :-2]) & (costs < padded[1:-1, 2:])
+        if is_grid:
+            dips &= (costs <= padded[:-2, 1:-1]) & (costs < padded[2:, 1:-1])
     # A choice that lies on a slope of another scan leads to that scan's minimum.
-    slopes = set(map(tuple, rows[~dips].tolist()))
+    slopes = set() if is_grid else set(map(tuple, rows[~dips].tolist()))
     found = {tuple(rows[at].tolist()): at for at in zip(*np.nonzero(dips), strict=True)}
-    found = {choice: at for choice, at in found.items() if choice not in slopes}
-    best = sorted(found.values(), key=lambda at: costs[at])[:4]
-    return [(costs[at], demand.move_at(rows[at], vectors[at])) for at in best]
+    return {each: (costs[at], vectors[at]) for each, at in found.items() if each not in slopes}
 
 
 def _weighted_least_squares(gains: Floats, need: Floats, weights: Floats) -> Floats:
@@ -215,18 +240,21 @@ def _weighted_least_squares(gains: Floats, need: Floats, weights: Floats) -> Flo
 
 
 @failing_on_breakdown()
-def approach(flight: Flight, planner: Planner) -> Flight:
+def approach(flight: Flight, planner: Planner, *, careful: bool = False) -> Flight:
     """Plan and fly again until the linearisation holds, closing large breaks a share at a time."""
+    largest, settled = np.array([LARGEST_STRAIN, SETTLED_STRAIN]) * (
+        CAREFUL_SHARE if careful else 1
+    )
     for _ in range(MAX_ROUNDS):
         move = planner(Demand.of(flight))
         shifts = flight.shifts(move)
         strain = flight.strain(shifts)
-        if strain > LARGEST_STRAIN:
-            move = planner(Demand.of(flight, LARGEST_STRAIN / strain))
+        if strain > largest:
+            move = planner(Demand.of(flight, largest / strain))
             shifts = flight.shifts(move)
             if flight.strain(shifts) > HOPELESS_STRAIN:
                 break
         flight = flight.moved(move, shifts)
-        if strain < SETTLED_STRAIN:
+        if strain < settled:
             return flight
     raise SolverError("not_converged", "the error is too large to correct from the nominal")

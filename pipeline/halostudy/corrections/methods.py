@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Literal, TypeAlias
 
@@ -9,11 +10,18 @@ import numpy as np
 
 from halostudy.arrays import failing_on_breakdown, norms
 from halostudy.corrections.flight import Flight, Move
+from halostudy.corrections.limited import (
+    NEW_BURN_SHARE,
+    PRIMER_TOLERANCE,
+    Limits,
+    add_burns,
+    with_fewer,
+    within,
+)
 from halostudy.corrections.linear import (
     MAX_ROUNDS,
     Demand,
     approach,
-    fewer_burns,
     least_change,
     least_squares,
     least_total,
@@ -24,18 +32,16 @@ from halostudy.corrections.reference import Burns
 from halostudy.errors import SolverError
 
 MethodName: TypeAlias = Literal["primer", "staggered"]
-Search: TypeAlias = Callable[[Flight, int, float], Optimum]
+Search: TypeAlias = Callable[[Flight, Limits], Optimum]
 
-PRIMER_TOLERANCE = 2e-4
 MOST_BURNS = 6
 """An optimum needs no more burns than it has conditions to meet (Neustadt, 1964)."""
-MAX_ADDITIONS = 8
-NEW_BURN_SHARE = 1e-6
 SETTLED_SHARE = 0.3
 SPECK_SHARE = 0.01
 """Of the tolerance, at the pace of the orbit: a path that needs less already stays."""
-WORTH_REFINING = 1.08
-"""A choice of fewer burns is refined unless it is predicted to cost this many times the best."""
+DOUBTFUL_PRIMER = 1.01
+"""If no limit explains a primer above this, one more burn would help, but was not found."""
+SAME_COST = 1e-4
 
 
 def primer_peak(optimum: Optimum) -> float:
@@ -46,39 +52,42 @@ def cheapest(
     start: Flight, method: MethodName, most: int, least_size: float, tolerance: float
 ) -> Optimum:
     """At most `most` burns, none smaller than `least_size` unless the target needs it."""
+    limits = Limits(min(most, MOST_BURNS), least_size, start.rendezvous.fewest_burns)
     if start.rendezvous.target.normal is not None:
-        return _onto_plane(start, min(most, MOST_BURNS), tolerance)
+        return _onto_plane(start, limits, tolerance)
     is_nominal = norms(start.breaks[0, :3]) <= tolerance
     lone = lone_burn(start, tolerance) if is_nominal else None
-    if lone and (most == 1 or primer_peak(lone) <= 1.0 + PRIMER_TOLERANCE):
-        return lone
-    if most == 1:
-        raise SolverError(
-            "too_few_maneuvers", "one impulse cannot reach the target: allow two or more"
-        )
-    if (slots := start.rendezvous.slots) is not None and len(slots) == 1:
+    if lone and primer_peak(lone) <= 1.0 + PRIMER_TOLERANCE:
+        return replace(lone, unlimited_cost=lone.cost, any_size_cost=lone.cost)
+    slots = start.rendezvous.slots
+    if most == 1 or (slots is not None and len(slots) == 1):
         if lone:
             return lone
-        raise SolverError(
-            "too_few_maneuvers", "none of the later days for an impulse is left: add one"
-        )
+        remedy = "allow two or more" if most == 1 else "add a later day for a second"
+        raise SolverError("too_few_maneuvers", f"one impulse cannot reach the target: {remedy}")
+    limits = replace(limits, exempt=1) if lone else limits
+    searches: list[Search] = [_METHODS[method], _in_steps, partial(_one_is_enough, tolerance)]
     try:
-        found = _first_found(
-            [_METHODS[method], partial(_one_is_enough, tolerance), _cautious],
-            start,
-            min(most, MOST_BURNS),
-            least_size,
-        )
+        found = _first_found([*searches, _cautious], start, limits)
     except SolverError:
         if lone:
-            return lone
+            return replace(lone, optimal=False)
         raise
-    is_worse = lone and lone.cost <= found.cost
-    return lone if lone and (is_worse or _has_small(found, least_size)) else found
+    if lone and (lone.cost <= found.cost or not limits.allow(found)):
+        bounds = np.minimum([found.unlimited_cost, found.any_size_cost], lone.cost)
+        return replace(
+            found,
+            flight=lone.flight,
+            move=lone.move,
+            multiplier=lone.multiplier,
+            unlimited_cost=bounds[0],
+            any_size_cost=bounds[1],
+        )
+    return found
 
 
 @failing_on_breakdown()
-def _onto_plane(start: Flight, most: int, tolerance: float) -> Optimum:
+def _onto_plane(start: Flight, limits: Limits, tolerance: float) -> Optimum:
     """One condition needs one burn, where the primer peaks. More help only if that is large."""
     flight, speck = start, SPECK_SHARE * tolerance * start.pace[-1]
     for _ in range(MAX_ROUNDS):
@@ -87,122 +96,88 @@ def _onto_plane(start: Flight, most: int, tolerance: float) -> Optimum:
         cost = float(least_total(Demand.of(flight)).burns.sizes.sum())
         if cost < speck:
             flight = flight.with_burns(flight.burns.between(np.inf, np.inf))
-            return Optimum(flight, Move(flight.burns, flight.jumps, 0.0), np.zeros(6))
+            move = Move(flight.burns, flight.jumps, 0.0)
+            return Optimum(flight, move, np.zeros(6), unlimited_cost=0.0, any_size_cost=0.0)
         if abs(cost - flight.cost) < SETTLED_SHARE * cost:
             break
-    best = _add_burns(refine(flight))
-    return best if len(best.burns.times) <= most else _with_fewer(best.flight, most)
+    return _improved(refine(flight), limits)
 
 
-def _first_found(searches: list[Search], start: Flight, most: int, least_size: float) -> Optimum:
+def _first_found(searches: list[Search], start: Flight, limits: Limits) -> Optimum:
     """If none succeeds, it is the first one's failure that tells most."""
     failures = []
     for search in searches:
         try:
-            return search(start, most, least_size)
+            return search(start, limits)
         except SolverError as error:
             failures.append(error)
     raise failures[0]
 
 
-def _has_small(optimum: Optimum, least_size: float) -> bool:
-    return bool(optimum.burns.sizes.min() < least_size)
-
-
-def _primer(start: Flight, most: int, least_size: float) -> Optimum:
+def _improved(optimum: Optimum, limits: Limits) -> Optimum:
     """Find the best burns in any number, then make do with fewer if the limits say so."""
-    flight = approach(start, least_total)
-    best = _add_burns(refine(flight)) if len(flight.jumps) <= most else None
-    flight = best.flight if best else flight
-    if not best or len(flight.jumps) > most:
-        best = _with_fewer(flight, most)
-    for _ in range(most):
-        remaining = len(best.flight.burn_rows) - 1
-        if remaining < 2 or not _has_small(best, least_size):
-            break
-        try:
-            best = _with_fewer(flight, remaining)
-        except SolverError:
-            break
-    return best
+    free = add_burns(optimum)
+    found = within(free, limits)
+    return found if primer_peak(free) < DOUBTFUL_PRIMER else replace(found, optimal=False)
 
 
-def _add_burns(optimum: Optimum, most: float = np.inf) -> Optimum:
-    """While the primer vector rises above 1, a small burn along it there lowers the cost."""
-    for _ in range(MAX_ADDITIONS):
-        flight = optimum.flight
-        if len(flight.burn_rows) >= most:
-            break
-        times, primers = flight.usable_primer(optimum.multiplier)
-        peak = np.argmax(norms(primers))
-        if norms(primers[peak]) <= 1.0 + PRIMER_TOLERANCE:
-            break
-        place = np.searchsorted(flight.burns.times, times[peak])
-        seed = NEW_BURN_SHARE * flight.burns.sizes.min() * primers[peak]
-        burns = Burns(
-            np.insert(flight.burns.times, place, times[peak]),
-            np.insert(flight.burns.vectors, place, seed, axis=0),
-        )
-        try:
-            better = refine(flight.with_burns(burns))
-        except SolverError:
-            break
-        if better.cost >= optimum.cost:
-            break
-        optimum = better
-    return optimum
+def _primer(start: Flight, limits: Limits) -> Optimum:
+    return _improved(refine(approach(start, least_total)), limits)
 
 
-def _with_fewer(flight: Flight, count: int) -> Optimum:
-    """A limit on the number of burns is not convex, so refine each promising choice."""
-    found: list[Optimum] = []
-    for predicted, move in fewer_burns(flight, count):
-        if found and predicted > WORTH_REFINING * min(each.cost for each in found):
-            break
-        with suppress(SolverError):
-            found.append(_add_burns(refine(flight.moved(move)), count))
-    if not found:
-        raise SolverError("not_converged", f"no way was found with {count} impulses: allow more")
-    return min(found, key=lambda each: each.cost)
+def _in_steps(start: Flight, limits: Limits) -> Optimum:
+    """For when Newton's method loses its way: more linear rounds first, each a small step."""
+    return _improved(refine(approach(start, least_total, careful=True)), limits)
 
 
-def _staggered(start: Flight, most: int, least_size: float) -> Optimum:
+def _staggered(start: Flight, limits: Limits) -> Optimum:
     """The three stages of Serban et al., Automatica 38 (2002), section 3.
 
     The sum of squares is smooth where a burn is zero, so it is minimised first. Then the sum of
     sizes is, while burns that shrink away are watched for; and again without them.
     """
     # Two burns at held times leave nothing to minimise, and at some times have no solution.
-    squares = approach(start.with_burns(_spread_burns(start, max(most, 3))), least_squares)
-    if most == 2:
-        return _with_fewer(squares, most)
-    optimum = refine(squares, vanish=max(least_size, NEW_BURN_SHARE * squares.cost))
-    return _without_small(optimum, least_size)
+    spread = start.with_burns(_spread_burns(start, max(limits.most, 3)))
+    squares = approach(spread, least_squares)
+    if limits.most > 2:
+        vanish = max(limits.least_size, NEW_BURN_SHARE * squares.cost)
+        found = _without_small(refine(squares, vanish=vanish), limits.least_size)
+    elif plans := with_fewer(squares, 2):
+        found = plans[0]
+    else:
+        raise SolverError("not_converged", "no way was found with 2 impulses: allow more")
+    # It cannot add a burn, so the other method tells whether it is the cheapest.
+    with suppress(SolverError):
+        best = _primer(start, limits)
+        is_least = best.optimal and found.cost <= best.cost * (1.0 + SAME_COST)
+        bounds = {name: getattr(best, name) for name in ("unlimited_cost", "any_size_cost")}
+        return replace(found, optimal=is_least, **bounds)
+    return found
 
 
-def _one_is_enough(tolerance: float, start: Flight, _most: int, _least_size: float) -> Optimum:
+def _one_is_enough(tolerance: float, start: Flight, _: Limits) -> Optimum:
     """For a start that is already on its way, as after an exact correction."""
     flight = approach(start, least_total)
     main = [int(np.argmax(flight.sizes))]
     burns = Burns(flight.burns.times[main], flight.burns.vectors[main])
     if lone := lone_burn(flight.with_burns(burns), tolerance):
-        return lone
+        return replace(lone, optimal=primer_peak(lone) < DOUBTFUL_PRIMER)
     raise SolverError("not_converged", "one impulse is not enough")
 
 
-def _cautious(start: Flight, most: int, least_size: float) -> Optimum:
+def _cautious(start: Flight, limits: Limits) -> Optimum:
     """For when the linear optimum is too far from the nominal to be flown, as with a close flyby.
 
     It first gets back to the nominal's own plan, and then takes only improvements that converge.
     If none does, that plan stands: a true way back, though not the cheapest.
     """
-    planned = _planned(start, most - 1)
+    planned = _planned(start, limits.most - 1)
     burns = Burns(
         np.append(start.times[0], planned.times), np.vstack([np.zeros(3), planned.vectors])
     )
     held = refine(approach(start.with_burns(burns), least_change), timed=False)
     try:
-        return _without_small(_add_burns(refine(held.flight), most), least_size)
+        return _improved(refine(held.flight), limits)
     except SolverError:
         return held
 
@@ -210,7 +185,7 @@ def _cautious(start: Flight, most: int, least_size: float) -> Optimum:
 def _without_small(optimum: Optimum, least_size: float) -> Optimum:
     for _ in range(MOST_BURNS):
         times, vectors = optimum.flight.burns
-        if len(times) == 2 or not _has_small(optimum, least_size):
+        if len(times) == 2 or optimum.burns.sizes.min() >= least_size:
             break
         kept = np.arange(len(times)) != np.argmin(optimum.burns.sizes)
         try:

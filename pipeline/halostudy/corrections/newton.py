@@ -28,6 +28,7 @@ LARGEST_DELAY_RAD = 0.4
 """Of a burn in one step, at the local pace."""
 MINUTE_RAD = 1e-4
 ON_CONE_RAD = 1e-9
+ON_FLOOR = 1e-9
 ALIGNED_RAD = 0.2
 SPECK = 1e-8
 """A burn this small beside the largest may go whichever way it points."""
@@ -45,8 +46,12 @@ class Optimum:
     move: Move
     multiplier: Floats
     """Of the rendezvous, at mid-flight. Under a moving cone there is one for each row."""
-    timed: bool = True
-    """Whether the burns' times were optimised too."""
+    optimal: bool = True
+    """False if it is only an upper bound, as when the burns' times were held."""
+    unlimited_cost: float = np.nan
+    """With any number of burns, of any size."""
+    any_size_cost: float = np.nan
+    """Within the limit on their number alone."""
 
     @property
     def burns(self) -> Burns:
@@ -104,18 +109,20 @@ class Optimum:
 
 
 @failing_on_breakdown()
-def refine(flight: Flight, *, vanish: float | None = None, timed: bool = True) -> Optimum:
+def refine(
+    flight: Flight, *, vanish: float | None = None, floor: float = 0.0, timed: bool = True
+) -> Optimum:
     """The nearest local minimum of the total size. Burns may go; none is added.
 
     A burn goes as soon as a step would take its size to zero. With `vanish` it shrinks by at most
-    a half each step instead, and goes once it is smaller than that. Unless `timed`, times and slide
-    are held.
+    a half each step instead, and goes once it is smaller than that. With a `floor` it stops at that
+    size. Unless `timed`, times and slide are held.
     """
     boldness, last_estimate = 1.0, np.inf
     for _ in range(MAX_ITERATIONS):
         if flight.rendezvous.model.clearance(flight.states, flight.times).min() < 0.0:
             raise SolverError("impact", "the search leads through a body")
-        model = QuadraticModel(flight, timed)
+        model = QuadraticModel(flight, timed, floor)
         estimate = flight.cost - model.multiplier @ model.gap
         boldness = min(1.0, 1.5 * boldness) if estimate < last_estimate else 0.5 * boldness
         last_estimate = estimate + GAIN_TOLERANCE * flight.cost
@@ -139,8 +146,8 @@ def refine(flight: Flight, *, vanish: float | None = None, timed: bool = True) -
 class QuadraticModel:
     """The cost to second order and the rendezvous to first, in scaled unknowns."""
 
-    def __init__(self, flight: Flight, timed: bool) -> None:
-        self.flight = flight
+    def __init__(self, flight: Flight, timed: bool, floor: float) -> None:
+        self.flight, self.floor = flight, floor
         rows, (times, vectors), count = flight.burn_rows, flight.burns, len(flight.burn_rows)
         self.sizes = flight.sizes
         self.pace = flight.pace[rows]
@@ -186,6 +193,7 @@ class QuadraticModel:
         if cone:
             self.room = self.sizes * (cone.half_angle_rad - cone.angles(vectors))
             self.free[self.inward] = self.room > ON_CONE_RAD * self.sizes
+        self.free[self.along] = self.sizes > floor * (1.0 + ON_FLOOR)
         self.free[self.delay] = (self.earliest < 0.0) & (self.latest > 0.0)
         self.constraints = flight.conditions @ self.jacobian
         weights = np.linalg.lstsq(self.constraints.T[self.free], self.gradient[self.free])[0]
@@ -229,10 +237,13 @@ class QuadraticModel:
         own = np.zeros((width, width))
         for index, size in enumerate(self.sizes):
             block = own[4 * index : 4 * index + 4, 4 * index : 4 * index + 4]
-            block[1, 1] = block[2, 2] = 1.0 / size
+            primer = primers[rows[index]] @ self.frames[index]
+            # At the least size, turning a burn costs nothing but what the primer loses.
+            block[1, 1] = block[2, 2] = (
+                1.0 if self.free[4 * index] else min(primer[0], 1.0)
+            ) / size
             if self.cone and not self.free[4 * index + 1]:  # The cone's own curvature.
-                push = min(0.0, float(primers[rows[index]] @ self.frames[index, :, 1]))
-                block[2, 2] *= 1.0 - push / np.tan(self.cone.half_angle_rad)
+                block[2, 2] -= min(0.0, primer[1]) / np.tan(self.cone.half_angle_rad) / size
             # The term in size and time is left out: it is zero at the optimum, and swamps the rest
             # for a small burn that is not there yet.
             block[3, 1:3] = block[1:3, 3] = -rates[index] @ self.frames[index, :, 1:]
@@ -251,7 +262,8 @@ class QuadraticModel:
         lower[self.along] = -self.sizes * (1.0 if vanish is None else 0.5)
         if vanish is not None:
             lower[self.along] = np.where(self.sizes < vanish, -self.sizes, lower[self.along])
-
+        if self.floor:
+            lower[self.along] = self.floor - self.sizes
         lower[self.inward] = -self.room
 
         # An unknown on its bound is set free if the multiplier draws it inwards.
@@ -259,10 +271,12 @@ class QuadraticModel:
         free, held = self.free.copy(), np.zeros(self.width)
         free[self.delay] |= np.where(pull[self.delay] > 0.0, self.latest > 0.0, self.earliest < 0.0)
         free[self.inward] |= pull[self.inward] > 0.0
+        free[self.along] |= pull[self.along] > self.gradient[self.along]
+        held[self.along] = np.where(free[self.along], 0.0, lower[self.along])
         held[self.inward] = np.where(free[self.inward], 0.0, -self.room)
         spare = len(reach) - self.flight.rendezvous.fewest_burns
         for _ in range(self.width):
-            if not spare:
+            if not spare and not self.floor:
                 lower[self.along] = np.where(free[self.along], -np.inf, lower[self.along])
             step, gain = self._solve(hessian, gradient, free, held, boldness)
             bounded = step.clip(lower, upper)
@@ -271,7 +285,7 @@ class QuadraticModel:
                 break
             first = beyond[np.argmin(bounded[beyond] / (step[beyond] + 1e-300))]
             free[first], held[first] = False, bounded[first]
-            if first % 4 == 0:
+            if first % 4 == 0 and not self.floor:
                 spare -= 1
                 size = self.sizes[first // 4]
                 # A burn that is also turning is not vanishing but pointing the wrong way.
@@ -283,7 +297,9 @@ class QuadraticModel:
                     held[first] = -size / 2
                 if held[first] == -size:
                     free[first : first + 4], held[first + 1 : first + 4] = False, 0.0
-        return step, gain + np.abs(pull * held / self.scales).sum()
+        return step, gain + np.abs(
+            (pull - bool(self.floor) * self.gradient) * held / self.scales
+        ).sum()
 
     def _solve(
         self, hessian: Floats, gradient: Floats, free: Mask, held: Floats, boldness: float
@@ -343,6 +359,11 @@ class QuadraticModel:
         turning = np.hypot(changes[:, 1], changes[:, 2]) <= LARGEST_TURN_RAD * self.sizes
         changes[:, 1:3] *= 1.0 + (turning * changes[:, 0].clip(min=0.0) / self.sizes)[:, None]
         vectors = flight.burns.vectors + np.matvec(self.frames, changes[:, :3])
+        if self.floor:
+            low = (self.sizes + changes[:, 0] <= self.floor * (1.0 + ON_FLOOR)) | (
+                norms(vectors) < self.floor
+            )
+            vectors[low] *= self.floor / norms(vectors[low])[:, None]
         if self.cone:
             bound = (share * step[self.inward] <= -self.room * (1.0 - 1e-12)) | (
                 self.cone.angles(vectors) > self.cone.half_angle_rad

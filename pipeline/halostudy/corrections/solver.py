@@ -15,13 +15,16 @@ from halostudy.corrections.methods import MethodName, cheapest, primer_peak
 from halostudy.corrections.newton import Optimum
 from halostudy.corrections.reference import Burns, Reference
 from halostudy.corrections.targets import StateTarget, Target
-from halostudy.dynamics.model import ForceModel, radians_passed, transitions
+from halostudy.dynamics.model import ForceModel, chain, radians_passed, transitions
 from halostudy.dynamics.path import Path
 from halostudy.errors import SolverError
 
 MESH_STEP_RAD = 0.27
 """At the local pace: short enough to interpolate the primer and integrate the Hessian on."""
 MAX_INTERVALS = 2000
+MILESTONE_RAD = 2.0
+LARGEST_GROWTH, LONGEST_RAD = 1e5, 100.0
+"""From the last planned burn to the target. Beyond these, rounding swamps the linearisation."""
 LAUNCH_SHARE = 0.08
 """Of the time to the target: the coast from launch is flown this far, to serve many delays."""
 
@@ -51,18 +54,20 @@ class Correction:
     optimum: Optimum
 
     def states(self, times: Floats) -> Floats:
-        """Along the corrected trajectory, from launch to the target's horizon."""
+        """Along the corrected trajectory, from launch to the target's horizon; NaN after it."""
         flight = self.optimum.flight
-        later = times.clip(min=flight.times[0])
+        later = times.clip(*flight.times[[0, -1]])
         rows = np.searchsorted(flight.times[1:-1], later, side="right")
         flown, _ = flight.rendezvous.model.flow(flight.states[rows], flight.times[rows], later)
         early = self.launch_coast.at(times.clip(max=flight.times[0]))
-        return np.where((times < later)[:, None], early, flown)
+        flown[times > flight.times[-1] * (1.0 + 1e-12)] = np.nan
+        return np.where((times < flight.times[0])[:, None], early, flown)
 
     def primer(self, times: Floats) -> Floats:
-        """The primer vector's size; NaN before the earliest time."""
+        """The primer vector's size; NaN outside the flight."""
         sampled, vectors = self.optimum.flight.primer(self.optimum.multiplier)
         sizes: Floats = np.interp(times, sampled, norms(vectors), left=np.nan)
+        sizes[times > sampled[-1] * (1.0 + 1e-12)] = np.nan
         return sizes
 
 
@@ -140,7 +145,7 @@ class Corrector:
         except SolverError as error:
             # Ever wider orbits may be ever cheaper. Rejoining the guide is then an upper bound.
             try:
-                return replace(self._rejoining.optimise(state, time, most), timed=False)
+                return replace(self._rejoining.optimise(state, time, most), optimal=False)
             except SolverError:
                 raise error from None
         return optimum
@@ -175,7 +180,12 @@ class Corrector:
         ends = [earliest, self.target.time, self.target.horizon]
         mesh = self._mesh(np.union1d(ends, [] if slots is None else slots))
         nodes = self.guide.at(mesh[:-1])
-        rendezvous = Rendezvous(self.model, nodes[0], self.target, mesh, self.cone, slots)
+        times, radians = self._clock
+        marks = np.interp(np.arange(0.0, radians[-1], MILESTONE_RAD), radians, times)
+        milestones = tuple(marks[(marks > mesh[3]) & (marks < self.target.time)].tolist())
+        rendezvous = Rendezvous(
+            self.model, nodes[0], self.target, mesh, self.cone, slots, milestones
+        )
         return Flight(rendezvous, nodes, burns, 0.0)
 
     def _mesh(self, fixed: Floats) -> Floats:
@@ -205,7 +215,7 @@ class Corrector:
             insertion_time=self.target.insertion_time(state, since, slide),
             miss=optimum.miss,
             primer_max=primer_peak(optimum),
-            optimal=optimum.timed,
+            optimal=optimum.optimal,
             launch_multiplier=-unique[0] @ flight.to_middle[0] @ launch_effect,
             delay_multiplier=delay_costs[times == flight.times[0]].sum(),
             deadline_multiplier=0.0 - delay_costs[at_deadline].sum(),
@@ -213,3 +223,23 @@ class Corrector:
             launch_coast=coast,
             optimum=optimum,
         )
+
+
+def reach(reference: Reference, start: float, end: float) -> float | None:
+    """When a departure at `start` has grown as much as a flight can bear, if that is before `end`.
+
+    A plan that has rejoined by then has rejoined by any later day.
+    """
+    steps, end = reference.steps, min(end, reference.end_time)
+    if end <= start:
+        return None
+    times = np.union1d(steps[(steps > start) & (steps < end)], np.linspace(start, end, 400))
+    radians = radians_passed(reference.model, reference.at(times), times)
+    if radians[-1] < np.log(LARGEST_GROWTH):  # No departure grows faster than the pace.
+        return None
+    times = np.interp(np.arange(0.0, min(radians[-1], LONGEST_RAD), MESH_STEP_RAD), radians, times)
+    products = chain(reference.model.flow(reference.at(times[:-1]), times[:-1], times[1:])[1])
+    beyond = np.flatnonzero(norms(products[:, :3, :3].reshape(-1, 9)) > LARGEST_GROWTH)
+    if len(beyond):
+        return float(times[beyond[0]])
+    return float(times[-1]) if radians[-1] > LONGEST_RAD else None

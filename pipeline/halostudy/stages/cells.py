@@ -10,7 +10,7 @@ from halostudy.arrays import norms
 from halostudy.corrections.bounded import bounded_target
 from halostudy.corrections.cone import Cone
 from halostudy.corrections.methods import MOST_BURNS, MethodName
-from halostudy.corrections.solver import Correction, Corrector
+from halostudy.corrections.solver import Correction, Corrector, reach
 from halostudy.corrections.targets import ManifoldTarget, StateTarget, Target
 from halostudy.dynamics.system import Point
 from halostudy.orbits.region import Region
@@ -56,6 +56,7 @@ class CellJob:
     def shapes(self) -> dict[str, tuple[int, ...]]:
         scalars = [
             *("cost", "n_maneuvers", "insertion_time", "primer_max", "miss", "optimal"),
+            *("cost_unlimited", "cost_any_size"),
             *("multiplier_launch_error", "multiplier_tcm1_min", "multiplier_latest_maneuver"),
         ]
         return dict.fromkeys(scalars, ()) | {
@@ -64,23 +65,39 @@ class CellJob:
             "multiplier_rendezvous": (6,),
         }
 
-    @lru_cache(maxsize=8)  # noqa: B019 - the cache is small, and keyed by value on purpose.
-    def corrector(self, technique: str) -> Corrector:
+    def last_day(self, delay_days: float) -> float:
+        """The last on which an impulse is sought; before `latest_days` only if that is far off."""
+        reference, day = self.solver.reference.build(), self.solver.reference.system.time_days
+        planned = reference.burns.between(-np.inf, self.latest_days / day).times * day
+        return self._last_day_after(max([delay_days, *planned, *(self.solver.later_days or ())]))
+
+    @lru_cache(maxsize=512)  # noqa: B019 - the caches are small, and keyed by value on purpose.
+    def _last_day_after(self, days: float) -> float:
+        reference, day = self.solver.reference.build(), self.solver.reference.system.time_days
+        last = reach(reference, days / day, self.latest_days / day)
+        return self.latest_days if last is None else last * day
+
+    def corrector(self, technique: str, delay_days: float) -> Corrector:
+        """One that serves this delay, and every shorter one."""
+        return self._corrector(technique, self.last_day(delay_days))
+
+    @lru_cache(maxsize=16)  # noqa: B019
+    def _corrector(self, technique: str, last_day: float) -> Corrector:
         reference, system = self.solver.reference.build(), self.solver.reference.system
-        latest = self.latest_days / system.time_days
+        latest, region = last_day / system.time_days, Region(reference.model, self.solver.point)
         if technique == "HOI":
             return self.solver.corrector(StateTarget(reference.goal(latest), latest))
-        region = Region(reference.model, self.solver.point)
         if technique == "BOUNDED":
             return self.solver.corrector(bounded_target(reference, region, latest))
-        fibre = reference.fibre(latest, region)
         offset = self.solver.offset_km / system.length_km
-        return self.solver.corrector(ManifoldTarget(fibre, latest, offset))
+        return self.solver.corrector(
+            ManifoldTarget(reference.fibre(latest, region), latest, offset)
+        )
 
     def correct(self, cell: Cell) -> Correction:
         technique, most, error_m_s, delay_days = cell
         system = self.solver.reference.system
-        return self.corrector(technique).correct(
+        return self.corrector(technique, delay_days).correct(
             error_m_s / system.speed_m_s, delay_days / system.time_days, most
         )
 
@@ -95,6 +112,8 @@ class CellJob:
         days = np.array([given.get(time, time * day) for time in found.burns.times.tolist()])
         return {
             "cost": found.cost * speed,
+            "cost_unlimited": found.optimum.unlimited_cost * speed,
+            "cost_any_size": found.optimum.any_size_cost * speed,
             "n_maneuvers": len(days),
             "maneuver_time": days,
             "delta_v": found.burns.vectors * speed,

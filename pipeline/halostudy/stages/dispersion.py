@@ -1,7 +1,9 @@
 """The cost of random launches, each one optimised, and the dV99 that a mission budgets by."""
 
 import warnings
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,7 @@ from halostudy.arrays import Floats
 from halostudy.compute.jobs import Fanning
 from halostudy.corrections import injection
 from halostudy.corrections.navigation import Draws, Navigation, fly, linear_costs
+from halostudy.corrections.solver import Corrector
 from halostudy.dynamics.system import System
 from halostudy.errors import SolverError
 from halostudy.stages.cells import CellJob
@@ -59,12 +62,15 @@ class SampleJob:
         day = self.cells.solver.reference.system.time_days
         return [max(days, delay_days) / day for days in (delay_days, *self.cleanup_days)]
 
+    def corrector(self, delay_days: float) -> Corrector:
+        return self.cells.corrector(self.technique, max([delay_days, *self.cleanup_days]))
+
     def solve(self, case: tuple[Any, ...]) -> dict[str, Any]:
         """A case is the delay, the sample's number and its error of injection."""
         delay_days, sample, *error = case
         reference, times = self.cells.solver.reference, self.plan_times(delay_days)
         flown = fly(
-            self.cells.corrector(self.technique),
+            self.corrector(delay_days),
             self.navigation,
             reference.build().launch_state + error,
             times,
@@ -117,18 +123,16 @@ def build(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
     plans = 1 + len(job.cleanup_days)
     each = [Draws.of(section.seed, sample, plans) for sample in range(section.samples)]
     draws = Draws(*map(np.array, zip(*each, strict=True)))
-    try:
-        corrector = cells.corrector(section.technique)
-    except SolverError:  # Then every sample has failed, and says why.
-        linear = [np.full(dataset.cost.shape, np.nan)]
-    else:
-        linear = [
-            linear_costs(corrector, job.navigation, errors[bias], job.plan_times(delay), draws)
-            for bias in biases
-            for delay in section.tcm1_min_days
-        ]
+    linear = np.full(dataset.cost.shape, np.nan)
+    for (row, bias), (column, delay) in product(
+        enumerate(biases), enumerate(section.tcm1_min_days)
+    ):
+        with suppress(SolverError):  # Then every sample has failed too, and says why.
+            linear[row, column] = linear_costs(
+                job.corrector(delay), job.navigation, errors[bias], job.plan_times(delay), draws
+            )
     dataset["cost_linear"] = Quantity("m/s", "cost by linear fixed-time targeting").of(
-        system.speed_m_s * np.reshape(linear, dataset.cost.shape), *axes
+        system.speed_m_s * linear, *axes
     )
     units = system.state_units
     dataset = dataset.assign(summarise(dataset.cost, dataset.cost_linear, section.budget_m_s))

@@ -32,6 +32,8 @@ TECHNIQUES = "HOI: onto the reference; MOI: onto its manifold; BOUNDED: onto any
 
 QUANTITIES = {
     "cost": Quantity("m/s", "total size of the impulses"),
+    "cost_unlimited": Quantity("m/s", "least cost with any number of impulses, of any size"),
+    "cost_any_size": Quantity("m/s", "least cost with no least size"),
     "n_maneuvers": Quantity("1", "number of impulses; -1 where the cell failed"),
     "maneuver_time": Quantity(DAY, "time of the impulse from launch", ("maneuver",)),
     "delta_v": Quantity("m/s", "impulse", ("maneuver", "axis"), ROTATING),
@@ -65,6 +67,9 @@ def build(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
         axis("maneuver", np.arange(width), "1", "impulse, in order of time") | AXIS | COMPONENT
     )
     dataset["latest_maneuver"] = Quantity(DAY, "no impulse falls later").of(job.latest_days)
+    dataset["searched_until"] = Quantity(DAY, "the same, unless that is beyond reach").of(
+        [job.last_day(delay) for delay in sweep.tcm1_min_days], "tcm1_min"
+    )
     dataset = dataset.merge(_examples(job, subject, dataset), compat="override", join="exact")
     return subject.framed(
         dataset.assign_attrs(system_attrs(subject.spec.system), method=sweep.method)
