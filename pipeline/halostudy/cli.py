@@ -41,6 +41,8 @@ def _export(arguments: argparse.Namespace) -> None:
         arguments.reference,
         arguments.body_id,
     )
+    if Path(arguments.output).suffix.lower() not in (".oem", ".bsp", ".spk"):
+        print(f"{arguments.output} is an OEM. For an SPK, end its name in .bsp.", file=sys.stderr)
 
 
 def _init(arguments: argparse.Namespace) -> None:
@@ -78,7 +80,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     export.add_argument(
         "--reference", choices=["mission", "trajectory"], help="where the study has both"
     )
-    export.add_argument("--body-id", type=int, default=-999, metavar="N", help="in an SPK; -999")
+    export.add_argument("--body-id", type=int, metavar="N", help="by default -999, in an SPK")
     export.set_defaults(run=_export)
     arguments = parser.parse_args(argv)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -30,11 +30,12 @@ SHORTEST_GAP_S = 5.0
 SHORTEST_SEGMENT_S = 1e-3
 SMOOTH_KM, SMOOTH_M_S = 1e-3, 1e-3
 """A larger jump between two arcs ends a segment, as no reader could interpolate across it."""
+USUAL_BODY_ID = -999
 _MARKS = {"an OEM": b"CCSDS_OEM_VERS", "an SPK": b"DAF/SPK"}
 
 
 def export(
-    study: Study, target: FilePath, cell: dict[str, Any], source: str | None, body_id: int
+    study: Study, target: FilePath, cell: dict[str, Any], source: str | None, body_id: int | None
 ) -> None:
     """`cell` picks by the sweep's dimensions; empty, it is the reference itself."""
     source = source or ("mission" if study.mission else "trajectory")
@@ -45,6 +46,8 @@ def export(
         )
     if cell and not study.sweep:
         raise StudyError("sweep is missing, so there is no cell to export. Add it and run again.")
+    if body_id is not None and not -(2**31) < body_id < 0:
+        raise StudyError(f"--body-id {body_id}: a spacecraft's is negative, such as -170.")
     is_spk = target.suffix.lower() in (".bsp", ".spk")
     _check_replaceable(study, target, "an SPK" if is_spk else "an OEM")
     arcs = dated_spec(study, source, _current(study, source)).build()
@@ -55,9 +58,9 @@ def export(
     segments = _segments(arcs)
     with replacing(target) as draft:
         if is_spk:
-            write_spk(draft, study.name, segments, body_id)
+            write_spk(draft, study.name, segments, body_id or USUAL_BODY_ID)
         else:
-            draft.write_text(oem_text(study.name, segments), encoding="ascii")
+            draft.write_text(oem_text(study.name, segments, body_id), encoding="ascii")
 
 
 def _check_replaceable(study: Study, target: FilePath, kind: str) -> None:

@@ -1,5 +1,7 @@
 """Burns, seams and sunlight, found from a file's states alone."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -99,7 +101,7 @@ def test_jwsts_burns_are_those_that_its_header_lists():
     found = surveyed(outside("horizons/jwst_ssb_ecliptic_text.txt"), launch_date=LIFTOFF)
     assert large(found, 1).burn_cost.values == pytest.approx([20.06, 2.78, 1.47], rel=0.03)
     assert large(found, 1).burn_time.values == pytest.approx([0.543, 2.504, 30.28], abs=0.005)
-    keeping = found.isel(burn=slice(3, None))
+    keeping = found.isel(burn=found.burn_time > 31)
     assert keeping.burn_cost.sum() / (found.end_time - 30.28) * 365.25 == pytest.approx(
         1.75, rel=0.03
     )
@@ -143,3 +145,50 @@ def test_a_plan_that_departs_from_the_forces_is_warned_of():
     found = surveyed(outside("spk/imap_demo.bsp"))
     assert "do not obey the forces" in found.attrs["warnings"][0]
     assert found.sizes["burn"] == 0
+
+
+def flown_with(tmp_path, burns, days, forces=None, **keys):
+    """JWST's state, with these days and impulses in m/s."""
+    model, state, now, states = planted_flight().model, JWST_STATE / SUN_EARTH.state_units, 0.0, []
+    model = replace(model, forces=forces or model.forces)
+    for day, impulse in sorted([*((day, None) for day in days), *burns], key=lambda each: each[0]):
+        state, now = (
+            model.coast(state, now, day / SUN_EARTH.time_days).end_state,
+            day / SUN_EARTH.time_days,
+        )
+        if impulse is None:
+            states.append(state * SUN_EARTH.state_units)
+        else:
+            state = state + np.pad(impulse, (3, 0)) / SUN_EARTH.speed_m_s
+    return surveyed(write_table(tmp_path / "a.csv", JWST_DAYS + days, states), **keys)
+
+
+@pytest.mark.parametrize(
+    ("burns", "days"),
+    [
+        (PLANTED[:2], np.arange(5.0)),
+        (
+            [PLANTED[0], *((day + 0.3, [0.15, 0.16, 0.12]) for day in range(12, 130, 21))],
+            np.arange(0.0, 140, 10),
+        ),
+        ([(day + 0.4, [0.3, 0, 0]) for day in range(17, 37)], np.arange(60.0)),
+        ([(10.0, [3.0, 4.0, 0]), (10.04, [-1.8, -2.4, 0])], np.arange(0.01, 20, 1 / 24)),
+    ],
+    ids=["few rows", "sparse rows", "a burn a day", "opposite burns an hour apart"],
+)
+def test_burns_are_found_where_they_are_many_or_close(tmp_path, burns, days):
+    found = flown_with(tmp_path, burns, days)
+    assert found.burn_delta_v.values == pytest.approx(
+        np.array([each for _, each in burns]), abs=0.01
+    )
+
+
+def test_a_file_that_was_flown_without_j2_has_no_false_burn(tmp_path):
+    found = flown_with(tmp_path, PLANTED[:2], np.arange(0.0, 30, 1 / 24), Forces())
+    assert found.burn_time.values == pytest.approx([0.43, 2.4], abs=0.01)
+
+
+@pytest.mark.parametrize("burn", [(0.5, [0.0, 19.1, 0.4]), (2.0, [3.0, 30.0, -2.0])])
+def test_a_plan_of_one_burn_cannot_be_bettered(tmp_path, burn):
+    found = flown_with(tmp_path, [burn], np.arange(140.0))
+    assert found.least_cost.item() == pytest.approx(np.linalg.norm(burn[1]), abs=1e-3)

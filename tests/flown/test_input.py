@@ -47,6 +47,7 @@ def test_a_state_may_be_in_the_ecliptic_and_about_the_sun():
         ({"trajectory": {"state": {"date": "2700-01-01"}}}, "date = 2700-01-01: .*outside DE440"),
         ({"trajectory": {"state": {"position_km": [1, 0, 0]}}}, "does not get above"),
         ({"trajectory": {"state": {"velocity_km_s": [776, 4089, 0]}}}, "Check its units"),
+        ({"trajectory": {"state": {"velocity_km_s": [-2.5, 1.7, 0]}}}, "stays in Earth orbit"),
         ({"trajectory": {"launch_date": "2031-12-25"}}, "launch_date = 2031-12-25: .* after"),
         ({"sweep": {"tcm1_min_days": 0.05}}, r"tcm1_min_days = 0.05: .* on day 0\.1103"),
         ({"sweep": {"cone": {"axis": "moon", "half_angle_deg": 9}}}, "use sun, anti-sun, velocity"),

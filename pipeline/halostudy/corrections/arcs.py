@@ -74,10 +74,15 @@ class Arcs:
     def at(self, times: Floats) -> Floats:
         return self.path.at(times)
 
-    def before_burn(self) -> "Arcs":
-        """From the arc that leads to the first burn."""
-        arc = int(np.searchsorted(self.times[1:-1], self.burns.times[0]))
-        return Arcs(self.model, self.times[arc:], self.states[arc:], self.burns)
+    def before_burn(self, index: int) -> "Arcs":
+        """From the arc that leads to that burn."""
+        arc = int(np.searchsorted(self.times[1:-1], self.burns.times[index]))
+        return Arcs(
+            self.model,
+            self.times[arc:],
+            self.states[arc:],
+            self.burns.between(self.times[arc], np.inf),
+        )
 
     def fibre(self, time: float, region: Region) -> "ArcsFibre":
         return ArcsFibre.of(self, time, region)
@@ -101,8 +106,8 @@ class ArcsFibre:
         days = np.ptp(times[stay]) * model.system.time_days if times[stay].size else 0.0
         too_short = SolverError(
             "no_manifold",
-            f"the reference is about {region.point} for only {days:.0f} days after the last day, "
-            "too few to have a stable manifold",
+            f"after the last day the reference is near {region.point} for only {days:.1f} days on "
+            "end. It ends too soon, or keeps too near the secondary, for MOI: use HOI",
         )
         if days < SHORTEST_STAY * region.e_folding * model.system.time_days:
             raise too_short

@@ -99,7 +99,9 @@ def _aimed_along(guide: Reference, region: Region, time: float) -> BoundedTarget
         times = times[first : first + int(np.argmin(near[first:]))]
     if len(times) * SAMPLE_SPAN < np.log(GROWTH):
         raise SolverError(
-            "not_bounded", f"no path near the reference was found that stays about {region.point}"
+            "not_bounded",
+            f"no path near the reference was found that stays about {region.point}. For an "
+            "orbit as near the secondary as an NRHO, use HOI",
         )
     # Dividing velocities by the rate of growth makes them lengths.
     lengths = np.repeat([1.0, region.e_folding], 3)
@@ -110,7 +112,7 @@ def _aimed_along(guide: Reference, region: Region, time: float) -> BoundedTarget
         raise SolverError(
             "no_manifold",
             f"departures from the reference grow too slowly about {region.point} to tell the paths "
-            "that stay from those that leave",
+            "that stay from those that leave: use HOI",
         )
     plane, beyond = (int(np.argmax(growths >= each)) for each in (GROWTH, GROWTH * NORMAL_GROWTH))
     normal = lengths * np.linalg.svd(chain(legs[plane : beyond + 1])[-1])[2][0]

@@ -16,7 +16,11 @@ from halostudy.flown.rows import Rows
 
 SCATTERS = 10.0
 """A miss stands out if it is this many times the usual one near it."""
-KNOTS_A_BLOCK = 16
+QUIET_SHARE = 0.2
+"""The usual miss is that of the quietest intervals, as between sparse rows most may hold a burn."""
+KNOTS_A_BLOCK, NOISIEST_BLOCK = 16, 30.0
+"""A block whose usual miss is over so many times the file's is one of thrust, not of noise."""
+SAME_WAY = np.cos(np.radians(30))
 JOINED_S, PAUSE_S = 5400.0, 120.0
 """Impulses this close are parts of one burn, unless the rows show a longer pause between them."""
 LEAST_BURN_M_S, LEAST_SEAM_KM = 0.005, 0.1
@@ -89,6 +93,7 @@ def _between(rows: Rows, chosen: Integers, misses: Floats, searched: Mask) -> li
     is_short = lengths[suspects] * system.time_s <= JOINED_S
     pauses_s = (times[suspects[1:]] - times[suspects[:-1] + 1]) * system.time_s
     together = is_short[1:] & is_short[:-1] & (pauses_s <= PAUSE_S)
+    together &= _point_alike(misses[suspects[1:], 3:], misses[suspects[:-1], 3:])
     together &= np.diff(np.cumsum(~searched)[suspects]) == 0
     groups = np.split(suspects, np.flatnonzero(~together) + 1)
     if len(groups) > MOST_JUMPS:
@@ -106,15 +111,18 @@ def _between(rows: Rows, chosen: Integers, misses: Floats, searched: Mask) -> li
 
 def _scatter(sizes: Floats, weights: Floats, knots: Integers) -> Floats:
     """The usual miss near each interval, by time, as files take many short rows in a burn."""
-    scatter = np.zeros_like(sizes)
-    blocks = np.array_split(knots[:-1], max(1, len(knots) // KNOTS_A_BLOCK))
-    starts = [int(block[0]) for block in blocks]
+
+    def usual(block: slice) -> Floats:
+        if np.count_nonzero(weights[block]) < 3:  # Of fewer, even the quietest may be a burn.
+            return np.zeros(2)
+        own = sizes[block], QUIET_SHARE
+        return np.quantile(*own, axis=0, weights=weights[block], method="inverted_cdf")
+
+    scatter, blocks = np.empty_like(sizes), max(1, len(knots) // KNOTS_A_BLOCK)
+    starts = [int(block[0]) for block in np.array_split(knots[:-1], blocks)]
     for block in map(slice, starts, [*starts[1:], len(sizes)]):
-        if np.count_nonzero(weights[block]) > 2:  # Of fewer, the usual one may be the burn.
-            scatter[block] = np.quantile(
-                sizes[block], 0.5, axis=0, weights=weights[block], method="inverted_cdf"
-            )
-    return scatter
+        scatter[block] = usual(block)
+    return np.minimum(scatter, NOISIEST_BLOCK * usual(slice(None)))
 
 
 def unmodelled(model: SolarModel, rows: Rows, durations: Floats) -> Floats:
@@ -155,8 +163,22 @@ def _jump(rows: Rows, first: int, last: int, limits: Floats, spent: Floats | Non
     outweighs = miss <= speed * min(SEAM_RAD / pace, SEAM_S / system.time_s)
     is_burn = bool(speed > noise and (meets or outweighs))
     is_seam = bool(not meets if is_burn else miss > limits[0])
+    if is_burn and _is_oblateness(rows[[first, last]], there, speed):
+        is_burn, is_seam = False, True
     velocity = spent if spent is not None and np.isfinite(spent).all() else apart[3:]
     return Jump(first, last, time, velocity, miss, is_burn, is_seam)
+
+
+def _is_oblateness(ends: Rows, there: Rows, speed: float) -> bool:
+    """Whether a file that was flown without J2 has no miss here."""
+    model = replace(ends.model, forces=replace(ends.model.forces, j2=False))
+    if not ends.model.forces.j2 or speed > SCATTERS * unmodelled(model, there, np.diff(ends.times)):
+        return False
+    return bool(norms(replace(ends, model=model).misses[:, 3:]) < speed / SCATTERS)
+
+
+def _point_alike(first: Floats, second: Floats) -> Mask:
+    return np.vecdot(first, second) > SAME_WAY * norms(first) * norms(second)
 
 
 def _joined(rows: Rows, jumps: list[Jump]) -> list[Jump]:
@@ -165,6 +187,10 @@ def _joined(rows: Rows, jumps: list[Jump]) -> list[Jump]:
     for jump in jumps[1:]:
         before, pause = joined[-1], rows.times[jump.first] - rows.times[joined[-1].last]
         is_near = jump.time - before.time <= JOINED_S * second and pause <= PAUSE_S * second
+        is_near &= (
+            _point_alike(jump.velocity, before.velocity)
+            or jump.time - before.time <= PAUSE_S * second
+        )
         if not (is_near and before.is_burn and jump.is_burn):
             joined.append(jump)
             continue

@@ -10,8 +10,8 @@ from halostudy.flown.rows import Rows
 
 TRIAL_M2_KG, LARGEST_M2_KG = 0.05, 10.0
 MOST_KNOTS = 4000
-OUTLIER = 4.0
-"""In median residuals: a burn or a seam, and no part of the fit."""
+STARTS, OUTLIER = 41, 8.0
+"""In usual residuals: a burn or a seam, and no part of the fit."""
 
 
 class AreaToMass(NamedTuple):
@@ -25,7 +25,7 @@ def with_area_to_mass(rows: Rows, m2_kg: float) -> Rows:
 
 
 def fit_area_to_mass(rows: Rows) -> AreaToMass:
-    """Least squares on the misses in velocity, from their median, so that burns do not count.
+    """Least squares on the misses in velocity, with those of burns and seams left out.
 
     A value that the coasts cannot tell from zero is given as zero.
     """
@@ -38,11 +38,13 @@ def fit_area_to_mass(rows: Rows) -> AreaToMass:
         return AreaToMass(0.0, np.nan)
     weights = np.vecdot(effects, effects)
     own = np.vecdot(dark, effects) / weights
-    median = np.quantile(own, 0.5, weights=weights, method="inverted_cdf")
-    residuals = norms(dark - median * effects) / np.sqrt(weights)
-    kept = residuals <= OUTLIER * np.quantile(
-        residuals, 0.5, weights=weights, method="inverted_cdf"
+    # The start is the value with which the quietest third agree best: burns may be in most.
+    starts = np.quantile(own, np.linspace(0.0, 1.0, STARTS), method="inverted_cdf")
+    residuals = norms(dark - starts[:, None, None] * effects) / np.sqrt(weights)
+    usual = np.quantile(
+        residuals, 1 / 3, axis=1, weights=np.diff(knots.times)[usable], method="inverted_cdf"
     )
+    kept = residuals[np.argmin(usual)] <= OUTLIER * usual.min()
     fitted = float(np.average(own[kept], weights=weights[kept]))
     squares = (norms(dark - fitted * effects)[kept] ** 2).sum()
     sigma = float(np.sqrt(squares / (3 * kept.sum() - 1) / weights[kept].sum()))

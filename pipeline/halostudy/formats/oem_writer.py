@@ -10,7 +10,9 @@ from halostudy.dates import format_days
 DEGREE = 7
 
 
-def oem_text(name: str, segments: Sequence[tuple[Floats, Floats]]) -> str:
+def oem_text(
+    name: str, segments: Sequence[tuple[Floats, Floats]], object_id: int | None = None
+) -> str:
     """Each segment is days of TDB since J2000, and geocentric ICRF states in km and km/s.
 
     A reader interpolates within a segment only, so each must end at a burn.
@@ -27,7 +29,7 @@ def oem_text(name: str, segments: Sequence[tuple[Floats, Floats]]) -> str:
             "",
             "META_START",
             f"OBJECT_NAME = {plain}",
-            "OBJECT_ID = UNKNOWN",
+            f"OBJECT_ID = {object_id or 'UNKNOWN'}",
             "CENTER_NAME = EARTH",
             "REF_FRAME = ICRF",
             "TIME_SYSTEM = TDB",

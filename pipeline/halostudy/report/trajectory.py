@@ -106,7 +106,7 @@ def _comparison(flown: xr.Dataset) -> list[Text]:
     )
     return [
         Text(
-            f"{spent} {verb} the same state then, with no burn before the file's first and no "
+            f"{spent} {verb} the same state then, starting no sooner and with no "
             f"limit on direction, is {number(flown.least_cost.item(), 2)} m/s: "
             f"{impulses or 'no impulse'}. That is with hindsight, and a real flight must also "
             "clean up its own errors."

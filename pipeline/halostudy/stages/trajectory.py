@@ -41,6 +41,11 @@ PATH_SAMPLES, COAST_SAMPLES = 3000, 600
 COAST_PERIODS, TRANSFER_PERIODS, LONGEST_TRANSFER_PERIODS = 2.0, 0.75, 1.25
 LARGEST_DRIFT_M_S_DAY = 0.01
 """Coasts that stray faster than this, half of JWST's sunlight, do not obey the forces."""
+LARGEST_SLIP_M_S = 0.02
+"""Where coasts miss their next row by more than this, burns of station keeping are hidden."""
+TRIM_SHARE = 0.01
+"""Of the largest: a smaller burn does not show that the large ones could have come so early."""
+LEAST_INSERTION_M_S, FLYBY_KM = 5.0, 5000.0
 STATE = Quantity("km, km/s", "state", ("component",), ICRF)
 
 
@@ -61,7 +66,10 @@ def build(study: Study) -> xr.Dataset:
     if not section.launch_date:
         survey = survey.from_day_zero()
     rows = survey.rows[survey.first :]
-    arcs = survey.arcs if section.file else _coast(rows)
+    try:
+        arcs = survey.arcs if section.file else _coast(rows)
+    except SolverError as error:
+        raise StudyError(f"{described(section)}: {error}. Give a state after injection.") from error
     if not section.file:
         times = arcs.path.even_times(COAST_SAMPLES)
         rows = replace(rows, times=times, states=arcs.at(times))
@@ -92,10 +100,6 @@ def _coast(rows: Rows) -> Arcs:
 def _reference(rows: Rows, arcs: Arcs, region: Region) -> dict[str, xr.Variable]:
     model, system = rows.model, rows.model.system
     day, units, samples = system.time_days, system.state_units, arcs.path.even_times(PATH_SAMPLES)
-    burns = arcs.burns.between(-np.inf, arcs.launch_time + LONGEST_TRANSFER_PERIODS * region.period)
-    last = arcs.launch_time + TRANSFER_PERIODS * region.period
-    if len(burns.times):
-        last = max(last, burns.times[np.argmax(burns.sizes)] + region.period / 6)
     return {
         "epoch": EPOCH.of(model.days(rows.times) + J2000_JD, "row"),
         "state": STATE.of(rows.states * units, "row"),
@@ -109,7 +113,7 @@ def _reference(rows: Rows, arcs: Arcs, region: Region) -> dict[str, xr.Variable]
         ),
         "end_time": Quantity(DAY, "of the last state").of(arcs.end_time * day),
         "usual_last_day": Quantity(DAY, "default of latest_maneuver_days").of(
-            min(last, arcs.end_time) * day
+            _usual_last_time(arcs, region) * day
         ),
         "arc_time": Quantity(DAY, "start of each arc of the reference").of(
             arcs.times[:-1] * day, "arc"
@@ -123,6 +127,24 @@ def _reference(rows: Rows, arcs: Arcs, region: Region) -> dict[str, xr.Variable]
             model.to_rotating(arcs.at(samples), samples), "sample"
         ),
     }
+
+
+def _usual_last_time(arcs: Arcs, region: Region) -> float:
+    """After the insertion, if there is one; but short of a close flyby, which bends too sharply."""
+    model, start = arcs.model, arcs.launch_time
+    assert isinstance(model, SolarModel)
+    burns = arcs.burns.between(start, start + LONGEST_TRANSFER_PERIODS * region.period)
+    last = start + TRANSFER_PERIODS * region.period
+    if burns.sizes.max(initial=0.0) * model.system.speed_m_s > LEAST_INSERTION_M_S:
+        last = max(last, burns.times[np.argmax(burns.sizes)] + region.period / 6)
+    times = arcs.steps[arcs.steps < last]
+    from_moon_km = (
+        norms(arcs.at(times)[:, :3] - model.place("moon", times)) * model.system.length_km
+    )
+    is_low = from_moon_km < FLYBY_KM
+    if is_low.any() and from_moon_km[0] > 20 * FLYBY_KM:
+        last = start + 0.9 * (times[np.argmax(is_low)] - start)
+    return float(min(last, arcs.end_time))
 
 
 def _jumps(survey: Survey) -> dict[str, xr.Variable]:
@@ -166,7 +188,8 @@ def _fit(survey: Survey, sigma: float) -> dict[str, xr.Variable]:
     model: SolarModel = survey.rows.model
     system, (starts, lengths, misses) = model.system, survey.coasts
     misses_km = norms(misses[:, :3]) * system.length_km
-    drifts = norms(misses[:, 3:]) * system.speed_m_s / (lengths * system.time_days)
+    slips_m_s = norms(misses[:, 3:]) * system.speed_m_s
+    drifts = slips_m_s / (lengths * system.time_days)
 
     def usual(values: np.ndarray) -> float:
         if not len(values):
@@ -184,6 +207,7 @@ def _fit(survey: Survey, sigma: float) -> dict[str, xr.Variable]:
         "model_drift": Quantity("(m/s)/day", "median acceleration that the forces lack").of(
             usual(drifts)
         ),
+        "model_slip": Quantity("m/s", "median miss in velocity").of(usual(slips_m_s)),
         "coast_time": Quantity(DAY, "start of the coast").of(starts * system.time_days, "coast"),
         "coast_miss": Quantity("km", "distance from the next row").of(misses_km, "coast"),
     }
@@ -194,16 +218,18 @@ def _least_possible(study: Study, flown: xr.Dataset) -> dict[str, xr.Variable]:
     subject = subject_of(study, {"trajectory": flown})
     asked_days = study.sweep and study.sweep.latest_maneuver_days
     last_day = min(asked_days or subject.usual_last_day, flown.end_time.item())
-    spent = flown.isel(burn=~flown.burn_by_launcher & (flown.burn_time < last_day))
+    spent = flown.isel(burn=~flown.burn_by_launcher & (flown.burn_time <= last_day))
     solver = solver_spec(study, subject, CorrectionSection(min_maneuver_m_s=0.001))
     job = CellJob(solver, last_day)
     found = blank_columns(job, 1)
     found["status"][0], found["reason"][0] = "no_burns", "there is no burn by then"
     if spent.sizes["burn"]:
         # From the row before the burn: a longer coast would gather the model's own error.
-        rest = ArcsSpec.of(ArcsSpec.stored(flown).build().before_burn())
+        first = int(np.argmax(spent.burn_cost.values >= TRIM_SHARE * spent.burn_cost.max().item()))
+        rest = ArcsSpec.of(ArcsSpec.stored(flown).build().before_burn(first))
         job = CellJob(replace(solver, reference=rest), last_day)
-        found = solve_block(job, [("HOI", MOST_BURNS, 0.0, spent.burn_time[0].item())])
+        found = solve_block(job, [("HOI", MOST_BURNS, 0.0, spent.burn_time[first].item())])
+        found["cost"] += spent.burn_cost[:first].sum().item()
     return {
         "spent_until": Quantity(DAY, "last day of spent_cost and least_cost").of(last_day),
         "spent_cost": Quantity("m/s", "total of the file's burns").of(spent.burn_cost.sum().item()),
@@ -221,11 +247,16 @@ def _least_possible(study: Study, flown: xr.Dataset) -> dict[str, xr.Variable]:
 
 def _warnings(flown: xr.Dataset) -> list[str]:
     if not flown.model_drift > LARGEST_DRIFT_M_S_DAY:
-        return []
+        hidden = (
+            f"The trajectory's rows lie so far apart that most miss the next by "
+            f"{flown.model_slip.item():.2g} m/s or more. Burns up to ten times that may be hidden, "
+            "and may spoil the area to mass. Export it with closer rows."
+        )
+        return [hidden] if flown.model_slip > LARGEST_SLIP_M_S else []
     return [
         f"The trajectory's coasts do not obey the forces: they stray by "
         f"{flown.model_drift.item():.2g} m/s a day, and miss their next row by "
         f"{flown.model_miss.item():,.3g} km. Small burns are then hidden, and the cost of "
         "rejoining it pays for what is missing. Check trajectory.forces, and the file's frame and "
-        "time scale."
+        "time scale; or, if most of its rows have a burn between them, export closer ones."
     ]

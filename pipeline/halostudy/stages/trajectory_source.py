@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from halostudy.arrays import norms
+from halostudy.arrays import Floats, norms
 from halostudy.dates import format_days
 from halostudy.dynamics.earth import to_earth_fixed
-from halostudy.dynamics.ephemeris import check_span
+from halostudy.dynamics.ephemeris import GM_KM3_S2, check_span
 from halostudy.dynamics.frames import pair_with
 from halostudy.dynamics.solar import Forces, SolarModel
 from halostudy.dynamics.system import System
 from halostudy.errors import StudyError
 from halostudy.flown.rows import ATMOSPHERE_KM, Rows
+from halostudy.flown.survey import AWAY_KM
 from halostudy.formats.opm import read_state
 from halostudy.formats.tracks import Track, geocentric, read_track
 from halostudy.stages.mission_brief import days_of
@@ -72,7 +73,19 @@ def read_rows(study: Study) -> tuple[Rows, bool]:
             f"{described(section)}: it is {distance_km:,.0f} km from the Earth's centre, and does "
             f"not get above an altitude of {ATMOSPHERE_KM:g} km. {remedy}"
         )
+    if not section.file and (apogee_km := _apogee_km(states[0])) < AWAY_KM:
+        raise StudyError(
+            f"{described(section)}: it stays in Earth orbit, within {apogee_km:,.0f} km. Give the "
+            "state after the injection."
+        )
     return rows[in_space], in_space.start > 0
+
+
+def _apogee_km(state: Floats) -> float:
+    gm, (position, velocity) = GM_KM3_S2["earth"], state.reshape(2, 3)
+    binding = 2 * gm / norms(position) - velocity @ velocity
+    squared = 1.0 - binding * norms(np.cross(position, velocity)) ** 2 / gm**2
+    return float(gm / binding * (1.0 + np.sqrt(abs(squared)))) if binding > 0.0 else np.inf
 
 
 def _track(section: TrajectorySection) -> Track:
