@@ -152,10 +152,10 @@ def least_total(demand: Demand) -> Move:
     apart = (np.diff(rows) > 1) | turns | (demand.flight.rendezvous.slots is not None)
     groups = np.split(rows, np.flatnonzero(apart) + 1)
     if len(groups) < demand.flight.rendezvous.fewest_burns:  # Newton's method needs two.
-        rows = (
-            rows if len(rows) > 1 else np.union1d(rows, demand.space.rows[-1 if rows == 0 else 0])
-        )
-        groups = [rows[:1], rows[1:]]
+        times, others = demand.flight.times, demand.space.rows[[0, -1]]
+        other = others[[int(times[rows[0]] == times[others[0]])]]
+        is_spread = times[rows[0]] < times[rows[-1]]
+        groups = [rows[:1], rows[1:]] if is_spread else sorted([rows, other], key=min)
     return demand.move(groups, vectors)
 
 
@@ -257,4 +257,6 @@ def approach(flight: Flight, planner: Planner, *, careful: bool = False) -> Flig
         flight = flight.moved(move, shifts)
         if strain < settled:
             return flight
-    raise SolverError("not_converged", "the error is too large to correct from the nominal")
+    raise SolverError(
+        "not_converged", "the search lost its way: the error is too large, or a flyby too close"
+    )

@@ -55,7 +55,11 @@ def _nearest(flight: Flight, burns: Burns, tolerance: float) -> Flight | None:
             columns[:, 4] = flight.slide_jump
         kept = flight.jumps[:count]
         # Dividing velocities by the pace makes them lengths.
-        weights = flight.from_middle[row] / np.repeat([1.0, flight.pace[row]], 3)[:, None]
+        # A miss at an early burn would grow a thousandfold, so that on the last day counts too.
+        rows = [row, -1] if count and row < flight.middle else [row]
+        weights = np.vstack(
+            [flight.from_middle[at] / np.repeat([1.0, flight.pace[at]], 3)[:, None] for at in rows]
+        )
         gap = weights @ (flight.drift[-1] + kept.sum(axis=0) - flight.jumps.sum(axis=0))
         step = np.linalg.lstsq(weights @ columns, -gap)[0]
         if norms(gap + weights @ columns @ step) > HOPELESS * tolerance:

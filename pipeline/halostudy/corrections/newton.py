@@ -32,6 +32,7 @@ ON_FLOOR = 1e-9
 ALIGNED_RAD = 0.2
 SPECK = 1e-8
 """A burn this small beside the largest may go whichever way it points."""
+TRACE_SHARE = 1e-5
 MERGE_WITHIN_RAD = 0.01
 LEAST_CURVATURE = 1e-7
 LEAST_BOLDNESS = 0.005
@@ -337,10 +338,10 @@ class QuadraticModel:
     def is_minute(self, step: Floats) -> bool:
         """Whether the step so little turns and delays each burn that the multiplier stands."""
         changes = np.abs(step[: 4 * len(self.sizes)].reshape(-1, 4))
-        return bool(
-            max((changes[:, :3].max(axis=1) / self.sizes).max(), (changes[:, 3] * self.pace).max())
-            < MINUTE_RAD
-        )
+        shares = np.maximum(changes[:, :3].max(axis=1) / self.sizes, changes[:, 3] * self.pace)
+        # Rounding alone turns a burn that is next to nothing, so it counts as little as it is.
+        weights = np.minimum(1.0, self.sizes / (TRACE_SHARE * self.flight.cost)) ** 2
+        return bool((shares * weights).max() < MINUTE_RAD)
 
     def move(self, step: Floats, share: float = 1.0) -> Move:
         """Take that share of a step; burns that vanish are removed and those that meet merged."""
