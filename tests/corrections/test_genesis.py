@@ -112,13 +112,15 @@ def test_the_last_days_multiplier_agrees_with_finite_differences(run_sweep):
     assert at.multiplier_latest_maneuver.item() == pytest.approx(-slope, rel=1e-3)
 
 
-def test_small_impulses_go_unless_they_are_needed(run_sweep):
+def test_no_impulse_is_under_the_least_size_unless_it_is_one_of_two(run_sweep):
     found = run_sweep(
         techniques="HOI", max_maneuvers=4, launch_error_m_s=[-3, 0.005], tcm1_min_days=1
     )
-    assert found.n_maneuvers.values.ravel().tolist() == [2, 2]
-    assert found.cost.values.flat[0] == pytest.approx(33.4550, abs=1e-3)
-    assert np.linalg.norm(found.delta_v.values[0, 0, 1, 0, 0]) < 0.1
+    usual, tiny = np.linalg.norm(found.delta_v.values[0, 0, :, 0], axis=-1)
+    assert found.n_maneuvers.values.ravel().tolist() == [3, 2]
+    assert np.nanmin(usual) == pytest.approx(0.1)
+    assert reference("hoi_best")[4, 0] < found.cost.values.flat[0] < 33.4550  # With it removed.
+    assert tiny[0] < 0.1
 
 
 def test_a_cell_that_cannot_be_solved_says_why_and_the_rest_go_on(run_sweep):

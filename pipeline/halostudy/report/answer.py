@@ -20,8 +20,8 @@ from halostudy.report.blocks import (
 )
 from halostudy.report.drawing import GREY, legend_below, panels, picture
 
-DEAR_PRIMER = 1.5
-"""Above this, each m/s of a further impulse would save half as much again."""
+NOTABLE_M_S = 0.01
+"""A limit that costs less than this goes unmentioned."""
 
 
 @dataclass(frozen=True)
@@ -107,25 +107,35 @@ def answer_section(sweep: xr.Dataset, budget_m_s: float | None, least_m_s: float
                 "cannot reach the target without it."
             )
         )
-    spare = sweep.optimal & (sweep.n_maneuvers < sweep.max_maneuvers)
-    if dearer := int((spare & (sweep.primer_max > DEAR_PRIMER)).sum()) if least_m_s else 0:
-        blocks.append(
-            Text(
-                f"In {counted(dearer, 'cell')} one more impulse would help much, and their number "
-                f"allows it. Removing one under {least_m_s:g} m/s can cost many times its size: "
-                "compare with sweep.min_maneuver_m_s: 0."
-            )
-        )
+    blocks += _prices_of_limits(sweep, least_m_s)
     if rough := int((~sweep.optimal).sum()) - failed:
-        blocks.append(
-            Text(
-                f"In {counted(rough, 'cell')} no optimum was found, as happens when cheaper paths "
-                "lead through a body, or to ever wider orbits. The cost given there is that of "
-                "returning to the reference, and is an upper bound.",
-                warns=True,
-            )
+        why = (
+            "The method staggered cannot add an impulse; compare with method: primer."
+            if sweep.method == "staggered"
+            else "Cheaper paths may lead through a body, or to ever wider orbits."
         )
+        text = f"In {counted(rough, 'cell')} the cost is only an upper bound. {why}"
+        blocks.append(Text(text, warns=True))
     return Section("The answer", [*blocks, *_failures(sweep)], tiles)
+
+
+def _prices_of_limits(sweep: xr.Dataset, least_m_s: float) -> list[Text]:
+    texts = []
+    for limit, extra in [
+        (f"The least size of {least_m_s:g} m/s", sweep.cost - sweep.cost_any_size),
+        ("The limit on the number of impulses", sweep.cost_any_size - sweep.cost_unlimited),
+    ]:
+        if count := int((extra > NOTABLE_M_S).sum()):
+            worst = sweep.isel(extra.argmax(...))
+            texts.append(
+                Text(
+                    f"{limit} costs something in {counted(count, 'cell')}: "
+                    f"{number(extra.where(extra > NOTABLE_M_S).mean().item(), 2)} m/s on average, "
+                    f"and {number(extra.max().item(), 2)} at {worst.launch_error.item():+g} m/s "
+                    f"and {counted(worst.tcm1_min.item(), 'day')} with {Strategy(worst).label}."
+                )
+            )
+    return texts
 
 
 def _worst_tile(sweep: xr.Dataset, budget_m_s: float | None) -> Tile:

@@ -25,6 +25,7 @@ def cost_section(sweep: xr.Dataset, budget_m_s: float | None) -> Section:
     options = spread(strategies(sweep), MAX_PANELS)
     limit = " The red line is the budget." if budget_m_s and sweep.cost.max() > budget_m_s else ""
     scalars = ["cost", "status", "n_maneuvers", "insertion_time", "primer_max", "optimal", "reason"]
+    bounds = ("cost_any_size", "cost_unlimited", "cost_known")
     scalars += [name for name in ("dcost_dlaunch_error", "dcost_dtcm1_min") if name in sweep]
     burns = {}
     for index in range(sweep.sizes["maneuver"]):
@@ -55,7 +56,11 @@ def cost_section(sweep: xr.Dataset, budget_m_s: float | None) -> Section:
             *(_cost_table(option) for option in options),
             *arrivals,
         ],
-        sheets={"sweep": dataset_sheet(sweep, scalars, **burns)},
+        sheets={
+            "sweep": dataset_sheet(
+                sweep, scalars, **burns, **{name: sweep[name] for name in bounds}
+            )
+        },
     )
 
 

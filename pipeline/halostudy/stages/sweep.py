@@ -22,6 +22,7 @@ from halostudy.stages.labels import (
     state,
 )
 from halostudy.stages.limits import cell_job
+from halostudy.stages.orderings import checked_across
 from halostudy.stages.references import Subject, subject_of
 from halostudy.stages.specs import system_attrs
 from halostudy.study.schema import Study
@@ -52,8 +53,11 @@ def build(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
     assert study.sweep
     sweep, subject = study.sweep, subject_of(study, stores)
     job = cell_job(study, subject)
+    techniques = sweep.techniques
+    if subject.source == "mission" and techniques == ("MOI",):
+        techniques = ("HOI", "MOI")  # Programs count on HOI in a mission's sweep for these keys.
     axes = {
-        **axis("technique", sweep.techniques, "1", TECHNIQUES),
+        **axis("technique", techniques, "1", TECHNIQUES),
         **axis("max_maneuvers", sweep.max_maneuvers, "1", "most impulses, insertion included"),
         **axis("launch_error", sweep.launch_error_m_s, "m/s", "error in launch speed"),
         **axis("tcm1_min", sweep.tcm1_min_days, DAY, "earliest first correction"),
@@ -71,9 +75,8 @@ def build(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
         [job.last_day(delay) for delay in sweep.tcm1_min_days], "tcm1_min"
     )
     dataset = dataset.merge(_examples(job, subject, dataset), compat="override", join="exact")
-    return subject.framed(
-        dataset.assign_attrs(system_attrs(subject.spec.system), method=sweep.method)
-    )
+    dataset = dataset.assign_attrs(system_attrs(subject.spec.system), method=sweep.method)
+    return checked_across(subject.framed(dataset), sweep.later_maneuver_days)
 
 
 def _examples(job: CellJob, subject: Subject, sweep: xr.Dataset) -> xr.Dataset:
