@@ -76,3 +76,28 @@ def test_other_missions(name, halo, limits, most_m_s):
     halo, nominal = design(name, halo, **limits)
     assert nominal.insertion_cost.item() < most_m_s
     assert_flies(halo, nominal)
+
+
+def insertion(system, halo, days, **keys):
+    design = {"parking_altitude_km": 200, "max_transfer_days": days} | keys
+    settings = study({"name": "a", "system": system, "halo": halo, "nominal": {"design": design}})
+    return nominal_stage.build(
+        settings, halo_stage.build(settings), InProcess()
+    ).insertion_cost.item()
+
+
+def test_a_long_limit_keeps_the_short_transfer_that_is_cheapest():
+    halo = {"point": "L2", "branch": "south", "az_km": 13_000}
+    assert insertion("earth-moon", halo, 20) == pytest.approx(907.0, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    "seed", [1, *(pytest.param(n, marks=pytest.mark.slow) for n in (0, 2, 3, 4, 5))]
+)
+def test_a_longer_transfer_is_never_dearer_to_a_random_halo(seed):
+    random = np.random.default_rng(seed)
+    system, size_km, usual_days = [("sun-earth", 6e5, 100), ("earth-moon", 4e4, 7)][seed % 2]
+    halo = {"point": str(random.choice(["L1", "L2"])), "az_km": random.uniform(0.1, 1) * size_km}
+    limits = np.sort(usual_days * random.uniform(0.8, 2.0, 3))
+    costs = [insertion(system, halo, days, scouts=300) for days in limits.tolist()]
+    assert np.diff(costs).max() < 0.002

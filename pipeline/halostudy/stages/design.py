@@ -1,6 +1,7 @@
 """Designing the nominal: the trade of flight time against insertion cost."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -19,10 +20,14 @@ from halostudy.transfers.design import Designer, Transfer
 from halostudy.transfers.shots import Parking
 
 TRADE_SHARES = np.linspace(0.3, 1.0, 8)
-SECTORS = 8
+SECTORS = 12
 """Starts are taken from different parts of the orbit, as the cheapest ones crowd together."""
-STARTS, FINAL_STARTS = 4, 8
-TRADE_PASSES = 2
+RUNG_RATIO, RUNGS_BELOW = 2 ** (1 / 3), 9
+"""Flight times are searched on a ladder that is fixed by the orbit's period, whatever the limit."""
+OVERRUN = 1.3
+"""A scout this much too long may still start a search."""
+KINDS_KEPT = 3
+"""The best transfers of so many sectors are carried from one flight time to the next."""
 
 _SHAPES = {"launch_state": (6,), "duration": (), "unknowns": (4,)}
 
@@ -76,30 +81,17 @@ def design(
     limits_days = np.unique(np.round(TRADE_SHARES * section.max_transfer_days, 9))
     limits = (limits_days / system.time_days).tolist()
 
-    draws = qmc.Halton(5, rng=0).random(section.scouts)
-    scouted = _solved(pool, job, [("scout", limits[-1], *draw) for draw in draws.tolist()], "scout")
+    found = _on_the_ladder(pool, job, section.scouts, limits[-1])
+    # Each limit starts from what is best within it, and from what is best a little beyond it.
     cases = [
         ("improve", limit, *start)
         for limit in limits
-        for start in _starts(
-            scouted, orbit.period, limit, FINAL_STARTS if limit == limits[-1] else STARTS
-        )
+        for reach in (limit, RUNG_RATIO * limit)
+        for start in _starts(found, orbit.period, reach, KINDS_KEPT, overrun=1.0)
     ]
     if inclination is None and orbit.has_manifolds:
         cases += [("manifold", limits[-1], side * offset_km / system.length_km) for side in (1, -1)]
-    found = _solved(pool, job, cases, "design")
-    for number in range(TRADE_PASSES):
-        # What is best under one limit is a good start under its neighbours.
-        winners = [_cheapest(found, limit) for limit in limits]
-        cases = [
-            ("improve", limit, *_start(found, row))
-            for index, limit in enumerate(limits)
-            for row in winners[max(index - 1, 0) : index + 2]
-            if row is not None and found["cost"][row] > 0.0
-        ]
-        more = _solved(pool, job, cases, f"trade-{number + 1}")
-        found = {name: np.concatenate([found[name], more[name]]) for name in found}
-
+    found = _joined(found, _solved(pool, job, cases, "design"))
     winners = [_cheapest(found, limit) for limit in limits]
     best = winners[-1]
     if best is None:
@@ -113,6 +105,33 @@ def design(
     return nominal, _trade(parking, found, winners, limits_days)
 
 
+def _on_the_ladder(pool: Fanning, job: DesignJob, scouts: int, longest: float) -> Columns:
+    """Local optima for each rung up to the one above `longest`.
+
+    No rung depends on those above it, so allowing longer only adds to what is found.
+    """
+    period = job.orbit.period
+    top = int(np.ceil(np.log(longest / period) / np.log(RUNG_RATIO)))
+    rungs = (period * RUNG_RATIO ** np.arange(min(top, -RUNGS_BELOW), top + 1)).tolist()
+    draws = qmc.Halton(5, rng=0).random(scouts).tolist()
+    scouted = _solved(pool, job, [("scout", rungs[-1], *draw) for draw in draws], "scout")
+    cases = [
+        ("improve", rung, *start)
+        for rung in rungs
+        for start in _starts(scouted, period, rung, SECTORS, overrun=OVERRUN)
+    ]
+    found = _solved(pool, job, cases, "ladder")
+    for number, (below, rung) in enumerate(pairwise(rungs)):
+        starts = _starts(found, period, below, KINDS_KEPT, overrun=1.0)
+        cases = [("improve", rung, *start) for start in starts]
+        found = _joined(found, _solved(pool, job, cases, f"rung-{number + 1}"))
+    return found
+
+
+def _joined(found: Columns, more: Columns) -> Columns:
+    return {name: np.concatenate([found[name], more[name]]) for name in found}
+
+
 def _solved(pool: Fanning, job: DesignJob, cases: list[Any], label: str) -> Columns:
     columns = pool.fan_out(job, cases, label)
     kept = np.isfinite(columns["duration"])
@@ -124,10 +143,13 @@ def _start(found: Columns, row: int) -> Case:
     return (float(found["duration"][row]), *found["unknowns"][row].tolist())
 
 
-def _starts(found: Columns, period: float, limit: float, count: int) -> list[Case]:
+def _starts(
+    found: Columns, period: float, limit: float, count: int, *, overrun: float
+) -> list[Case]:
     """The cheapest in each of the best sectors, counting a transfer as dearer if it is too long."""
-    overrun = np.maximum(found["duration"] / limit, 1.0)
-    order = np.argsort(np.log(found["cost"]) + 10.0 * np.log(overrun))
+    excess = np.maximum(found["duration"] / limit, 1.0)
+    order = np.argsort(np.log(found["cost"]) + 10.0 * np.log(excess), kind="stable")
+    order = order[excess[order] <= overrun]
     sectors = (found["unknowns"][order, 0] / period % 1.0 * SECTORS).astype(int)
     firsts = np.sort(np.unique(sectors, return_index=True)[1])
     return [_start(found, row) for row in order[firsts[:count]]]
