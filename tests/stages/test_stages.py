@@ -6,7 +6,7 @@ from halostudy.stages import halo as halo_stage
 from halostudy.stages import manifold, moi_map, sensitivity
 from halostudy.stages import nominal as nominal_stage
 from halostudy.stages import sweep as sweep_stage
-from tests.support import GENESIS, SMALL, dop853, example, study
+from tests.support import GENESIS, SMALL, dop853, example, fly_cell, gap_to_halo, study
 
 
 def test_manifolds_leave_the_orbit_and_impacts_keep_their_rows(halo):
@@ -99,3 +99,25 @@ def test_a_stable_orbit_has_no_manifolds_but_hoi_still_runs():
     nominal = nominal_stage.build(settings, halo, InProcess())
     sweep = sweep_stage.build(settings, InProcess(), halo=halo, nominal=nominal)
     assert sweep.status.values.ravel().tolist() == ["converged", "no_manifold"]
+
+
+def test_a_launch_that_falls_short_gets_the_clock_that_is_cheapest():
+    """JWST's real state, turned into the rotating frame. Another clock takes 138.4 m/s."""
+    state = {"position_km": [149628473.937, -26757.554, -16109.452], "design": None}
+    state["velocity_km_s"] = [3.6670315, -1.0236714, -1.6745625]
+    grid = {"techniques": "HOI", "launch_error_m_s": 0, "tcm1_min_days": 0.43}
+    settings = study(example("jwst"), nominal=state, sweep=grid)
+    halo = halo_stage.build(settings)
+    nominal = nominal_stage.build(settings, halo)
+    assert "Moon's mass" in nominal.warnings[0]
+    assert "as a trajectory" in nominal.warnings[0]
+
+    def cell(shift_days):
+        moved = nominal.assign(halo_time_at_launch=nominal.halo_time_at_launch + shift_days)
+        return sweep_stage.build(settings, InProcess(), halo=halo, nominal=moved).squeeze()
+
+    best = cell(0.0)
+    assert best.cost < min(138.4, cell(-1.0).cost, cell(1.0).cost)
+    km, m_s = gap_to_halo(halo, nominal, fly_cell(nominal, best), best.insertion_time.item())
+    assert km < 1.0
+    assert m_s < 0.01

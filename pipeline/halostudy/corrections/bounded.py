@@ -123,7 +123,7 @@ def _staying(region: Region, state: Floats, time: float, end: float) -> Arcs | N
     """Rounding throws one coast off within some turns, so it is nudged afresh from time to time."""
     times, states, kept = [time], [], KEPT_SPAN * region.e_folding
     for _ in range(int((end - time) / kept) + 1):
-        nudged = _nudged_to_stay(region, state, times[-1])
+        nudged = nudged_to_stay(region, state, times[-1])
         if nudged is None:
             return None
         states.append(nudged)
@@ -134,7 +134,7 @@ def _staying(region: Region, state: Floats, time: float, end: float) -> Arcs | N
     )
 
 
-def _nudged_to_stay(region: Region, state: Floats, time: float) -> Floats | None:
+def nudged_to_stay(region: Region, state: Floats, time: float) -> Floats | None:
     """By the side on which a path leaves, and how soon, along the impulse that tells most."""
     model = region.model
     times = time + np.arange(0.0, SETTLING_SPAN, SAMPLE_SPAN) * region.e_folding

@@ -131,8 +131,8 @@ def linear_costs(
 
     end = target.horizon
     insertion = _insertion_time(reference, end) if target.normal is None else end
-    errors = launch_errors + (corrector.reference.launch_state - reference.launch_state)
     now, costs = reference.launch_time, np.zeros(len(launch_errors))
+    errors = launch_errors + (corrector.reference.launch_state - reference.at(np.array([now])))
     for plan, (time, until) in enumerate(pairwise([*plan_times, np.inf])):
         if until <= time:
             continue

@@ -36,6 +36,8 @@ class Nominal:
     insertion_time: float
     launch_phase: float
     """The orbit's own time at launch."""
+    aimed_state: Floats | None = None
+    """If the launch misses the halo: one beside it that comes near, to start searches from."""
 
     @property
     def model(self) -> ForceModel:
@@ -43,7 +45,8 @@ class Nominal:
 
     @cached_property
     def path(self) -> Path:
-        path = self.orbit.model.coast(self.launch_state, 0.0, self.insertion_time)
+        start = self.launch_state if self.aimed_state is None else self.aimed_state
+        path = self.orbit.model.coast(start, 0.0, self.insertion_time)
         if path.hit:
             raise SolverError("impact", f"the nominal hits the {path.hit} before its insertion")
         return path

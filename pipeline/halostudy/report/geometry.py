@@ -9,8 +9,6 @@ from halostudy.report.blocks import Section, Table, Text, counted, dataset_sheet
 from halostudy.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, spread
 from halostudy.report.views import Curve, at_times, landmarks, positions, projections, scene
 
-NEAR_MISS = 0.002
-"""As a share of Ay. A nominal that passes further off was not made for this orbit."""
 FRAME = "The frame rotates with the primaries and is centred here on the secondary."
 MANIFOLD_LINES = 16
 MANIFOLD_REACH = 1.9
@@ -45,16 +43,13 @@ def orbit_section(halo: xr.Dataset, manifold: xr.Dataset) -> Section:
             f"sides. {manifold.impact.sum().item()} of {manifold.impact.size} trajectories hit a "
             "body."
         )
-        notes = []
     else:
         curves, caption = [], "The orbit."
-        notes = [Text(f"No manifolds are drawn: {manifold.reason.values.flat[0]}.", warns=True)]
     curves += landmarks(halo, curves)
     per_seed = ["impact", "impact_time", "periapsis_time", "periapsis_radius", "status"]
     return Section(
         "Orbit and manifolds",
         [
-            *notes,
             Table(f"The {orbit_name(halo)}.", ["Quantity", "Value"], facts),
             projections("orbit", f"{caption} {FRAME}", curves),
             scene("The same in 3D. Drag to turn it; click a legend entry to hide it.", curves),
@@ -86,17 +81,13 @@ def _manifold_curves(halo: xr.Dataset, manifold: xr.Dataset) -> list[Curve]:
 def transfer_section(halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset | None) -> Section:
     cost = nominal.insertion_cost.item()
     joins = f"joins it for {number(cost, 3)} m/s" if cost else "winds onto it with no impulse"
-    misses = cost > 0.0 and nominal.insertion_miss.item() > NEAR_MISS * halo.ay.item()
-    ending = (
-        "so it does not join it. Every correction also pays for that miss. Check that halo and "
-        "nominal belong together, or use nominal.design"
-        if misses
-        else f"and {joins}"
-    )
-    text = (
-        f"The nominal leaves from an altitude of {number(nominal.launch_altitude.item())} km. "
+    text = f"The nominal leaves from an altitude of {number(nominal.launch_altitude.item())} km. "
+    if "aimed_state" in nominal:
+        text += "Its coast misses the orbit, so a launch beside it is shown, which comes near. "
+    text += (
         f"After {number(nominal.insertion_time.item(), 2)} days it passes "
-        f"{nominal.insertion_miss.item():,.3f} km from the orbit, {ending}."
+        f"{nominal.insertion_miss.item():,.3f} km from the orbit"
+        f"{'' if 'warnings' in nominal.attrs else f', and {joins}'}. {nominal.attrs.get('note', '')}"
     )
     curves = [Curve("Nominal", positions(halo, nominal.state), BLUE, 1.8)]
     caption = "The nominal transfer."
@@ -108,7 +99,7 @@ def transfer_section(halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset | 
     return Section(
         "Transfers",
         [
-            Text(text, warns=misses),
+            Text(text.strip()),
             projections("transfers", f"{caption} {FRAME}", curves),
             scene("The same in 3D.", curves),
         ],

@@ -129,6 +129,7 @@ def _orbit_tiles(stores: dict[str, xr.Dataset]) -> list[Tile]:
     tiles = [Tile("Period", f"{number(halo.period_days.item(), 2)} days", size)]
     if "nominal" in stores:
         nominal = stores["nominal"]
-        cost = f"{number(nominal.insertion_cost.item(), 2)} m/s"
-        tiles.append(Tile("Insertion", cost, f"on day {number(nominal.insertion_time.item())}"))
+        cost = f"{number(nominal.get('least_cost', nominal.insertion_cost).item(), 2)} m/s"
+        label = "Corrections and insertion" if "least_cost" in nominal else "Insertion"
+        tiles.append(Tile(label, cost, f"on day {number(nominal.insertion_time.item())}"))
     return tiles

@@ -7,10 +7,19 @@ import numpy as np
 import xarray as xr
 
 from halostudy.compute.jobs import Fanning
-from halostudy.errors import StudyError
+from halostudy.errors import CONVERGED, StudyError
 from halostudy.orbits.manifold import branch, first_periapsis, seeds
 from halostudy.orbits.periodic import Kind, PeriodicOrbit
-from halostudy.stages.labels import COMPONENT, DAY, Quantity, axis, grid_cases, grid_dataset, state
+from halostudy.stages.labels import (
+    COMPONENT,
+    DAY,
+    Quantity,
+    axis,
+    grid_cases,
+    grid_dataset,
+    state,
+    warned,
+)
 from halostudy.stages.specs import OrbitSpec, stored_system, system_attrs
 from halostudy.study.schema import Study
 
@@ -106,6 +115,8 @@ def build(study: Study, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
         axis("time", times, DAY, "time from the seed: backwards on the stable manifold") | COMPONENT
     )
     dataset["offset"] = Quantity("km", "distance of the seeds from the orbit").of(offset)
+    if not (dataset.status == CONVERGED).any():
+        dataset = warned(dataset, f"No manifolds are drawn: {dataset.reason.values.flat[0]}.")
     return dataset.assign_attrs(system_attrs(spec.system))
 
 

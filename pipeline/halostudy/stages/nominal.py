@@ -6,25 +6,28 @@ import xarray as xr
 from halostudy.arrays import norms
 from halostudy.compute.jobs import Fanning
 from halostudy.corrections.nominal import Nominal, nominal_from_launch
-from halostudy.dynamics.system import BODIES
+from halostudy.dynamics.system import BODIES, Point, System
 from halostudy.errors import SolverError, StudyError
 from halostudy.orbits.periodic import PeriodicOrbit
-from halostudy.stages.labels import AXIS, COMPONENT, DAY, ROTATING, Quantity, axis, state
+from halostudy.orbits.region import Region
+from halostudy.stages.labels import AXIS, COMPONENT, DAY, ROTATING, Quantity, axis, state, warned
 from halostudy.stages.manifold import offset_km
 from halostudy.stages.specs import OrbitSpec, system_attrs
 from halostudy.study.nominal import NominalSection
 from halostudy.study.schema import Study
 
 SAMPLES = 600
-LARGEST_MISS = 0.5
-"""As a share of the orbit's largest |y|. A nominal that stays further off is not a transfer."""
+NEAR_MISS, LARGEST_MISS = 0.002, 0.5
+"""As shares of the orbit's largest |y|. A coast that passes further off than the first was not made
+for this orbit, and one beyond the second is no transfer to it."""
+SUN_EARTH_MU, SAME_MU = 3.0404e-6, 0.005
 
 
 def build(study: Study, halo: xr.Dataset, pool: Fanning | None = None) -> xr.Dataset:
     assert study.nominal
     spec = OrbitSpec.stored(halo)
     if not study.nominal.design:
-        return _describe(_from_state(study.nominal, spec.build()))
+        return _from_state(study.nominal, spec.build(), halo.attrs["point"])
     from halostudy.stages.design import design  # noqa: PLC0415 - slow to import.
 
     assert pool
@@ -37,7 +40,7 @@ def build(study: Study, halo: xr.Dataset, pool: Fanning | None = None) -> xr.Dat
     return dataset
 
 
-def _from_state(section: NominalSection, orbit: PeriodicOrbit) -> Nominal:
+def _from_state(section: NominalSection, orbit: PeriodicOrbit, point: Point) -> xr.Dataset:
     assert section.position_km
     assert section.velocity_km_s
     system = orbit.model.system
@@ -53,12 +56,50 @@ def _from_state(section: NominalSection, orbit: PeriodicOrbit) -> Nominal:
         miss = norms(nominal.gap[:3])
     except SolverError as error:
         raise StudyError(f"{given}: {error}. {remedy}") from error
-    if miss > LARGEST_MISS * orbit.ay:
-        raise StudyError(
-            f"{given}: on day {nominal.insertion_time * system.time_days:.1f} the nominal is still "
-            f"{miss * system.length_km:,.0f} km from the halo. {remedy}"
+    if miss <= NEAR_MISS * orbit.ay:
+        return _describe(nominal)
+    day, is_near = nominal.insertion_time * system.time_days, bool(miss <= LARGEST_MISS * orbit.ay)
+    misses = (
+        f"on day {day:.1f} the nominal is still {miss * system.length_km:,.0f} km from the halo"
+    )
+    if insertion and is_near:
+        return warned(
+            _describe(nominal),
+            f"The launch does not join the halo: {misses}. Every correction pays for that. Leave "
+            "nominal.insertion_days out to have the halo's clock chosen for least cost, or use "
+            "nominal.design.",
         )
-    return nominal
+    if insertion:
+        raise StudyError(f"{given}: {misses}. {remedy}")
+    from halostudy.corrections.clock import cheapest_clock  # noqa: PLC0415 - seldom needed.
+
+    try:
+        best, cost = cheapest_clock(nominal, Region(orbit.model, point), is_near=is_near)
+    except SolverError as error:
+        raise StudyError(f"{given}: {misses}, and {error}. {remedy}") from error
+    dataset = _describe(best).assign(
+        least_cost=Quantity("m/s", "of corrections with no launch error").of(
+            cost * system.speed_m_s
+        )
+    )
+    if best.aimed_state is not None:
+        dataset["aimed_state"] = state("launch from which `state` is flown").of(best.aimed_state)
+    return warned(
+        dataset,
+        f"The launch's own coast misses the halo by {miss * system.length_km:,.0f} km, so the "
+        f"halo's clock was chosen for least cost. With no launch error it takes about "
+        f"{cost * system.speed_m_s:.1f} m/s to get there. {_model_note(system)}".strip(),
+    )
+
+
+def _model_note(system: System) -> str:
+    if abs(system.mu / SUN_EARTH_MU - 1.0) > SAME_MU:
+        return ""
+    return (
+        "This model puts the Moon's mass at the Earth's centre. So it asks for an injection about "
+        "20 m/s above the real one, and a real launch state falls far short in it. Give a real "
+        "state as a trajectory, with its date."
+    )
 
 
 def _describe(nominal: Nominal) -> xr.Dataset:
@@ -86,4 +127,4 @@ def _describe(nominal: Nominal) -> xr.Dataset:
         ),
     }
     coords = axis("time", times * system.time_days, DAY, "time from launch") | COMPONENT | AXIS
-    return xr.Dataset(variables, coords, system_attrs(system))
+    return xr.Dataset(variables, coords, system_attrs(system) | {"note": _model_note(system)})

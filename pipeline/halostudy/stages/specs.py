@@ -56,6 +56,7 @@ class NominalSpec:
     launch_state: tuple[float, ...]
     insertion_time: float
     launch_phase: float
+    aimed_state: tuple[float, ...] | None
 
     @property
     def system(self) -> System:
@@ -69,12 +70,18 @@ class NominalSpec:
             tuple(nominal.launch_state.values.tolist()),
             float(nominal.insertion_time) / orbit.system.time_days,
             float(nominal.halo_time_at_launch) / orbit.system.time_days,
+            tuple(nominal.aimed_state.values.tolist()) if "aimed_state" in nominal else None,
         )
 
     @lru_cache(maxsize=4)  # noqa: B019
     def build(self) -> Nominal:
+        aimed = None if self.aimed_state is None else np.array(self.aimed_state)
         return Nominal(
-            self.orbit.build(), np.array(self.launch_state), self.insertion_time, self.launch_phase
+            self.orbit.build(),
+            np.array(self.launch_state),
+            self.insertion_time,
+            self.launch_phase,
+            aimed,
         )
 
 
