@@ -7,7 +7,6 @@ from halostudy.compute.jobs import InProcess
 from halostudy.report import page
 from halostudy.report.answer import answer_section
 from halostudy.report.blocks import sheet
-from halostudy.report.geometry import transfer_section
 from halostudy.report.optimality import sensitivity_section
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import manifold, moi_map, sensitivity
@@ -76,27 +75,32 @@ def test_one_cell_makes_a_report_even_if_it_failed(halo, nominal, errors):
     assert found.tiles[-1].value == f"{int(errors > 0)} of 1"
 
 
-def warnings(section):
-    return [block.text for block in section.blocks if getattr(block, "warns", False)]
-
-
-def test_a_nominal_made_for_another_halo_is_warned_of(halo, nominal):
-    settings = study(halo={"az_km": 300_000})
-    other = halo_stage.build(settings)
-    (text,) = warnings(transfer_section(other, nominal_stage.build(settings, other), None))
-    assert "does not join it" in text
-    assert not warnings(transfer_section(halo, nominal, None))
+def test_a_nominal_made_for_another_halo_is_warned_of_in_the_store_the_page_and_the_summary(
+    tmp_path, nominal
+):
+    settings = study(halo={"az_km": 300_000}, sweep=None, manifold={"phases": 1})
+    stores = {"halo": halo_stage.build(settings)}
+    stores["manifold"] = manifold.build(settings, stores["halo"], InProcess())
+    stores["nominal"] = nominal_stage.build(settings, stores["halo"])
+    page.build(settings, **stores).write(tmp_path / "report")
+    (text,) = stores["nominal"].warnings
+    assert "does not join the halo" in text
+    assert f"Warning: {text}" in (tmp_path / "report/summary.txt").read_text()
+    assert (
+        "does not join the halo"
+        in (tmp_path / "report/index.html").read_text().split("</header>")[0]
+    )
+    assert "warnings" not in nominal.attrs
 
 
 def test_a_slope_that_its_finite_difference_belies_is_warned_of_and_not_quoted(halo, nominal):
-    settings = study(SMALL)
-    sweep = sweep_stage.build(settings, InProcess(), halo=halo, nominal=nominal)
-    found = sensitivity.build(settings, InProcess(), sweep, halo=halo, nominal=nominal)
-    assert not warnings(sensitivity_section(sweep, found))
-    found.dcost_dlaunch_error.values.flat[0] = 872.0
-    section = sensitivity_section(sweep, found)
-    assert "In 1 cell a slope disagrees" in warnings(section)[0]
-    assert "872" not in section.blocks[0].text
+    settings, stores = study(SMALL), {"halo": halo, "nominal": nominal}
+    sweep = sweep_stage.build(settings, InProcess(), **stores)
+    assert "warnings" not in sensitivity.build(settings, InProcess(), sweep, **stores).attrs
+    sweep.multiplier_launch_error.values.flat[0] = 872.0
+    found = sensitivity.build(settings, InProcess(), sweep, **stores)
+    assert "In 1 of 6 cells a slope disagrees" in found.warnings[0]
+    assert "872" not in sensitivity_section(sweep, found).blocks[0].text
 
 
 def test_tables_hold_the_results(folder):

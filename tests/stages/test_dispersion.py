@@ -44,10 +44,10 @@ def test_launch_speed_alone_matches_quadrature(run, samples, delay, mean, dv99):
 
 
 def test_the_report_owns_up_to_few_samples_and_to_no_errors(run):
-    section = dispersion_section(run(samples=4))
-    assert "no source of error" in section.blocks[0].text
-    section = dispersion_section(run(samples=4, launch_error_sigma_m_s=1))
-    assert not section.blocks[0].warns
+    assert "no source of error" in run(samples=4).warnings[0]
+    found = run(samples=4, launch_error_sigma_m_s=1)
+    assert "warnings" not in found.attrs
+    section = dispersion_section(found)
     assert "too few samples" in section.tiles[1].detail
     assert "injection_error_vy_km_s" in section.sheets["samples"]
 

@@ -175,7 +175,11 @@ class Flight:
     @cached_property
     def burn_cones(self) -> Cones | None:
         rows = self.burn_rows
-        return self.cones(self.arrivals[rows], self.times[rows]) if self.rendezvous.cone else None
+        return (
+            self.cones(self.arrivals[rows], self.times[rows])
+            if self.rendezvous.cone and len(rows)
+            else None
+        )
 
     @cached_property
     def field(self) -> Field:

@@ -64,6 +64,8 @@ class Flown(NamedTuple):
     burns: int
     miss: float
     """The true distance, on the last day, from where the last plan aimed."""
+    optimal: bool
+    """Whether every plan was."""
 
 
 def fly(
@@ -76,7 +78,7 @@ def fly(
 ) -> Flown:
     """At each time plan the whole way afresh, and fly that plan's burns until the next."""
     model, state, sizes = corrector.model, launch_state, []
-    now = corrector.reference.launch_time
+    now, optimal = corrector.reference.launch_time, True
 
     def coast(state: Floats, start: float, end: float) -> Floats:
         path = model.coast(state, start, end)
@@ -90,6 +92,7 @@ def fly(
         state, now = coast(state, now, time), time
         estimate = state + navigation.estimate_error(draws.estimate[plan])
         optimum = corrector.optimise(estimate, time, most)
+        optimal &= optimum.optimal
         for when, impulse, normals in zip(*optimum.burns, draws.execution[plan], strict=False):
             if when < until:
                 state, now = coast(state, now, when), when
@@ -97,7 +100,8 @@ def fly(
                 state[3:] += executed
                 sizes.append(norms(executed))
     state = coast(state, now, corrector.target.time)
-    return Flown(float(sum(sizes)), len(sizes), float(norms((state - optimum.last_day_state)[:3])))
+    miss = float(norms((state - optimum.last_day_state)[:3]))
+    return Flown(float(sum(sizes)), len(sizes), miss, optimal)
 
 
 def linear_costs(

@@ -22,6 +22,8 @@ from halostudy.errors import SolverError
 MESH_STEP_RAD = 0.27
 """At the local pace: short enough to interpolate the primer and integrate the Hessian on."""
 MAX_INTERVALS = 2000
+CONE_SLACK_RAD = 1e-3
+"""The flight is judged before its last, minute step."""
 MILESTONE_RAD = 2.0
 LARGEST_GROWTH, LONGEST_RAD = 1e5, 100.0
 """From the last planned burn to the target. Beyond these, rounding swamps the linearisation."""
@@ -130,9 +132,24 @@ class Corrector:
         optimum = self.optimise(coast.end_state, earliest, most)
         return self._describe(optimum, coast, launch.effect(earliest))
 
-    @failing_on_breakdown()
     def optimise(self, state: Floats, time: float, most: int) -> Optimum:
-        """From any state near the reference's at that time."""
+        """From any state near the reference's at that time. The plan is checked at the end."""
+        optimum = self._search(state, time, most)
+        (times, _), flight = optimum.burns, optimum.flight
+        cones, slots = flight.burn_cones, flight.rendezvous.slots
+        broken = {
+            "the number of impulses": len(times) > most,
+            "their days": ((times < time) | (times > self.target.time)).any()
+            or (slots is not None and not np.isin(times, slots).all()),
+            "the cone": cones
+            and (cones.angles(flight.burns.vectors) > cones.half_angle_rad + CONE_SLACK_RAD).any(),
+        }
+        if limit := next((name for name, is_broken in broken.items() if is_broken), None):
+            raise SolverError("not_converged", f"the only plan found breaks the limit on {limit}")
+        return optimum
+
+    @failing_on_breakdown()
+    def _search(self, state: Floats, time: float, most: int) -> Optimum:
         if not time < self.target.time:
             raise SolverError("no_time", "the first correction must come before the last day")
         start = self._nominal_flight(time).started_from(state)

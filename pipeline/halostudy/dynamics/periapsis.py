@@ -9,6 +9,11 @@ from halostudy.dynamics.path import Path
 from halostudy.dynamics.system import Body, System
 
 
+def periapsis_speed(gm: float, periapsis: float, apoapsis: float) -> float:
+    """On a Keplerian ellipse with these radii."""
+    return float(np.sqrt(2 * gm * apoapsis / (periapsis * (periapsis + apoapsis))))
+
+
 def periapses(system: System, body: Body, path: Path) -> Floats:
     """Their times, in order of flight."""
     times = np.concatenate([path.times[:1], path.apses(system.centre(body))])

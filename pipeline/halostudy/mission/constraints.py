@@ -12,6 +12,7 @@ import numpy as np
 from halostudy.arrays import Floats, norms
 from halostudy.dynamics.earth import SPIN_RAD_DAY, to_earth_fixed
 from halostudy.dynamics.ephemeris import ECLIPTIC_TO_ICRF
+from halostudy.dynamics.periapsis import periapsis_speed
 from halostudy.dynamics.solar import EARTH_RADIUS_KM, SolarModel
 
 Measure: TypeAlias = Callable[[SolarModel, Floats, float], tuple[float, Floats]]
@@ -93,11 +94,20 @@ class Constraint(NamedTuple):
 
 
 class Launch(NamedTuple):
-    """From a circular parking orbit, along its velocity, and so at an apse."""
+    """From a parking orbit's perigee, along its velocity, and so at an apse."""
 
     time: float
     altitude_km: float
     inclination_deg: float
+    apogee_km: float | None = None
+
+    def injection(self, model: SolarModel, state: Floats) -> float:
+        """The impulse that leaves the parking orbit."""
+        radius = float(norms(state[:3]))
+        rise = (
+            (self.apogee_km - self.altitude_km) / model.system.length_km if self.apogee_km else 0.0
+        )
+        return float(norms(state[3:]) - periapsis_speed(model.gm("earth"), radius, radius + rise))
 
     def constraints(self, model: SolarModel) -> list[Constraint]:
         return [
@@ -136,8 +146,3 @@ class Entry(NamedTuple):
             Constraint("entry latitude (degrees)", -1, latitude_deg, self.latitude_deg, 1e-6),
             date if by_date else longitude,
         ]
-
-
-def injection(model: SolarModel, state: Floats) -> float:
-    """The impulse that leaves the parking orbit."""
-    return float(norms(state[3:]) - np.sqrt(model.gm("earth") / norms(state[:3])))

@@ -21,6 +21,8 @@ MAX_REFINEMENTS, MAX_BRANCHES = 16, 1500
 NEAR_EARTH_KM = 300_000.0
 LATE_DAYS = 45.0
 """How long past the date asked for a branch is followed."""
+LONGEST_WAY_HOME = {"L1": 2.7, "L2": 1.85}
+"""In periods. From L1 it must first cross over to L2."""
 DAYS_PER_POINT = 8.0
 """Missing the date by this much counts as a perigee four times as high as the surface."""
 
@@ -29,6 +31,8 @@ class Branch(NamedTuple):
     """A trajectory of a manifold, and a perigee on it."""
 
     score: float
+    height: float
+    """Of the perigee, as the part of the score that is not for its date."""
     seed_time: float
     perigee_time: float
     path: Path
@@ -46,7 +50,9 @@ def _branch(orbit: Lissajous, path: Path, perigee: float, wanted: float) -> Bran
     system = orbit.trajectory.model.system
     height = np.sqrt(norms(path.at(perigee)[:3]) * system.length_km / EARTH_RADIUS_KM)
     score = abs(height - 1.0) + abs(perigee - wanted) * system.time_days / DAYS_PER_POINT
-    return Branch(float(score), float(path.times[0]), float(perigee), path)
+    return Branch(
+        float(score), float(abs(height - 1.0)), float(path.times[0]), float(perigee), path
+    )
 
 
 def epoch_for(halo: PeriodicOrbit, offset: float) -> float:
@@ -116,7 +122,9 @@ def ways_home(orbit: Lissajous, offset: float, entry_time: float) -> list[Branch
                 return False, None if route.loops else _branch(orbit, path, perigee, entry_time)
         return bool(beyond[-1] > 0.7), None
 
-    first = max(orbit.trajectory.times[0], entry_time - 2.7 * orbit.period)
+    start = model.to_rotating(orbit.trajectory.states_out[:1], orbit.trajectory.times[:1])[0]
+    longest = LONGEST_WAY_HOME["L2" if start[0] > 1.0 else "L1"] * orbit.period
+    first = max(orbit.trajectory.times[0], entry_time - longest)
     fates = {time: fly(time) for time in first + orbit.period * np.linspace(0.0, 1.3, SCAN_POINTS)}
     for _ in range(MAX_REFINEMENTS):
         for early, late in pairwise(sorted(fates)):

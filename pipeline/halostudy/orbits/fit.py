@@ -1,8 +1,9 @@
-"""The member of a family that lies nearest to a track."""
+"""The member of a family that lies nearest to a track, or to a state."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 from scipy.spatial import KDTree
 
 from halostudy.arrays import Floats, norms
@@ -43,6 +44,29 @@ def fit_orbit(family: Family, sides: list[float], times: Floats, positions: Floa
     if span < LEAST_COVERAGE:
         raise SolverError("no_fit", f"the track follows only {span:.0%} of a revolution")
     return best
+
+
+def nearest_member(family: Family, state: Floats) -> tuple[PeriodicOrbit, float]:
+    """Of the family or its mirror image, and its distance from a state, with velocity as length."""
+
+    def gap(orbit: PeriodicOrbit) -> float:
+        lengths = np.repeat([1.0, orbit.period / (2 * np.pi)], 3)
+        half = orbit.half.even_times(ORBIT_SAMPLES // 10)
+        times = np.concatenate([-half[:0:-1], half, orbit.period - half[-2:-1]])
+        near = np.argmin(norms((orbit.at(times[1:-1]) - state) * lengths))
+        least = minimize_scalar(
+            lambda time: (((orbit.at(time) - state) * lengths) ** 2).sum(),
+            bounds=times[[near, near + 2]],
+            options={"xatol": 1e-12},
+        )
+        return float(np.sqrt(least.fun))
+
+    # The Jacobi constant finds a state of this very system exactly; nearness, one of a like system.
+    jacobi = float(family.members[0].orbit.model.system.jacobi(state))
+    same, _, _ = family.search(lambda orbit: orbit.jacobi, jacobi)
+    near = family.least(lambda orbit: min(gap(orbit), gap(orbit.mirrored())))
+    best = min((each for orbit in [*same, near] for each in (orbit, orbit.mirrored())), key=gap)
+    return best, gap(best)
 
 
 def _fit_side(family: Family, side: float, times: Floats, positions: Floats) -> Fit:

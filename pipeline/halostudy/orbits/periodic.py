@@ -51,6 +51,12 @@ class PeriodicOrbit:
         return float(self.model.system.jacobi(self.state))
 
     @cached_property
+    def ax(self) -> float:
+        """Half the range of x."""
+        turns = self.half.zeros(lambda states: states[..., 3])
+        return float(np.ptp(self.half.at(np.append(turns, [0.0, self.period / 2]))[:, 0]) / 2)
+
+    @cached_property
     def ay(self) -> float:
         """The largest |y|."""
         return abs(self.extreme(1))

@@ -108,14 +108,6 @@ def answer_section(sweep: xr.Dataset, budget_m_s: float | None, least_m_s: float
             )
         )
     blocks += _prices_of_limits(sweep, least_m_s)
-    if rough := int((~sweep.optimal).sum()) - failed:
-        why = (
-            "The method staggered cannot add an impulse; compare with method: primer."
-            if sweep.method == "staggered"
-            else "Cheaper paths may lead through a body, or to ever wider orbits."
-        )
-        text = f"In {counted(rough, 'cell')} the cost is only an upper bound. {why}"
-        blocks.append(Text(text, warns=True))
     return Section("The answer", [*blocks, *_failures(sweep)], tiles)
 
 

@@ -32,7 +32,6 @@ def counted(count: float, noun: str) -> str:
 class Text:
     kind: ClassVar[str] = "text"
     text: str
-    warns: bool = False
 
 
 @dataclass(frozen=True)

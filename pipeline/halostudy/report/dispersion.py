@@ -61,10 +61,6 @@ def dispersion_section(dispersion: xr.Dataset) -> Section:
             " Errors after the last clean-up go uncorrected, and leave a median miss of "
             f"{dispersion.miss.median().item():,.0f} km on the last day."
         )
-    is_exact = (
-        "estimate_error" not in dispersion and not np.ptp(best.injection_error.values, 0).any()
-    )
-    exact = "The dispersion has no source of error. Add one, such as launch_error_sigma_m_s."
     errors = {
         f"injection_error_{name}": dispersion.injection_error.sel(component=name).assign_attrs(
             units="km/s" if name.startswith("v") else "km"
@@ -76,7 +72,6 @@ def dispersion_section(dispersion: xr.Dataset) -> Section:
     return Section(
         "Dispersion",
         [
-            *[Text(exact, warns=True)] * is_exact,
             Text(text),
             *_trends(by_bias, is_biased),
             _table(best, bias),

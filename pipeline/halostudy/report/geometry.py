@@ -81,13 +81,14 @@ def _manifold_curves(halo: xr.Dataset, manifold: xr.Dataset) -> list[Curve]:
 def transfer_section(halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset | None) -> Section:
     cost = nominal.insertion_cost.item()
     joins = f"joins it for {number(cost, 3)} m/s" if cost else "winds onto it with no impulse"
+    ending = "" if "warnings" in nominal.attrs else f", and {joins}"
     text = f"The nominal leaves from an altitude of {number(nominal.launch_altitude.item())} km. "
     if "aimed_state" in nominal:
         text += "Its coast misses the orbit, so a launch beside it is shown, which comes near. "
     text += (
         f"After {number(nominal.insertion_time.item(), 2)} days it passes "
         f"{nominal.insertion_miss.item():,.3f} km from the orbit"
-        f"{'' if 'warnings' in nominal.attrs else f', and {joins}'}. {nominal.attrs.get('note', '')}"
+        f"{ending}. {nominal.attrs.get('note', '')}"
     )
     curves = [Curve("Nominal", positions(halo, nominal.state), BLUE, 1.8)]
     caption = "The nominal transfer."

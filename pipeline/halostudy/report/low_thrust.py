@@ -45,13 +45,7 @@ def low_thrust_section(halo: xr.Dataset, found: xr.Dataset) -> Section:
     ]
     solved = [cell for cell in cells if cell.status == CONVERGED]
     failed = [cell for cell in cells if cell.status != CONVERGED]
-    warnings = [found.warning] * bool(found.warning)
-    warnings += [
-        f"{counted(c.flight_time.item(), 'day')}, {_label(c)}: {c.reason.item()}."
-        for c in failed[:5]
-    ]
-    blocks: list[Text | Table | Picture | Scene] = [Text(text, warns=True) for text in warnings]
-    blocks.append(_table(cells))
+    blocks: list[Text | Table | Picture | Scene] = [_table(cells)]
     tiles = [
         Tile(
             "Transfers found", f"{len(solved)} of {len(cells)}", f"{len(failed)} failed", not failed

@@ -3,7 +3,6 @@
 import numpy as np
 import xarray as xr
 
-from halostudy.errors import CONVERGED
 from halostudy.report.blocks import MISSING, Section, Table, Text, Tile, dataset_sheet, date, number
 from halostudy.report.costs import ERROR_LABEL
 from halostudy.report.drawing import (
@@ -97,7 +96,6 @@ def mission_section(
             strict=True,
         )
     }
-    failures = mission.backup_reason.values[mission.backup_status.values != CONVERGED]
     nominal = {"nominal": _events(epochs, mission.injection_cost.item(), mission.burn_cost.values)}
     text = (
         f"The orbit reaches {number(mission.ay.item(), 0)} km in y and "
@@ -123,7 +121,6 @@ def mission_section(
             ),
             scene("The same in 3D.", curves),
             *([_table("Backup entries at the same site.", chances, published)] if chances else []),
-            *(Text(f"A backup entry failed: {reason}.", warns=True) for reason in failures[:1]),
             projections(
                 "lissajous", "The orbit and manifolds from which the first guess came.", guesses
             ),
@@ -185,11 +182,6 @@ def launch_period_section(period: xr.Dataset, published: PublishedSection | None
                 "coast to that point is found.",
             ),
             *([_table("The mission in other months.", cases, published)] if cases else []),
-            *(
-                Text(f"A month failed: {reason}.", warns=True)
-                for reason in period.month_reason.values
-                if reason
-            ),
         ],
         sheets={
             "launch_period": dataset_sheet(

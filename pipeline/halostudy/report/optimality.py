@@ -11,8 +11,6 @@ from halostudy.report.costs import DELAY_LABEL, ERROR_LABEL
 from halostudy.report.drawing import BLUE, COLOURS, GREY, RED, legend_below, panels, picture, spread
 from halostudy.report.geometry import example_cell
 
-AGREEMENT_SHARE, AGREEMENT_M_S = 0.05, 0.01
-
 
 def sensitivity_section(sweep: xr.Dataset, sensitivity: xr.Dataset) -> Section:
     solved = sweep.cost.count(sweep.cost.dims[1:]).values
@@ -30,10 +28,10 @@ def sensitivity_section(sweep: xr.Dataset, sensitivity: xr.Dataset) -> Section:
         "the first correction vanishes the cost has a kink, and each side has a slope of its own."
     )
     names = [str(name) for name in sensitivity.data_vars if str(name).startswith("dcost")]
-    names += ["kink", "status"]
+    names += ["kink", "doubtful", "status"]
     return Section(
         "Sensitivity",
-        [*_agreement(sensitivity), picture(figure, "sensitivity", caption)],
+        [_agreement(sensitivity), picture(figure, "sensitivity", caption)],
         sheets={"sensitivity": dataset_sheet(sensitivity, sorted(names))},
     )
 
@@ -49,16 +47,14 @@ def _tangents(axes: Any, cost: xr.DataArray, left: xr.DataArray, right: xr.DataA
     axes.set_ylabel("Cost (m/s)")
 
 
-def _agreement(sensitivity: xr.Dataset) -> list[Text]:
-    sentences, doubtful = [], xr.zeros_like(sensitivity.kink)
+def _agreement(sensitivity: xr.Dataset) -> Text:
+    sentences = []
     for name, subject in [
         ("dcost_dlaunch_error", "Each m/s of launch error"),
         ("dcost_dtcm1_min", "Each day of delay"),
     ]:
-        slopes = abs(sensitivity[name])
-        gaps = abs(sensitivity[name] - sensitivity[f"{name}_fd"])
-        apart = gaps > AGREEMENT_SHARE * slopes + AGREEMENT_M_S
-        slopes, gaps, doubtful = slopes.where(~apart), gaps.where(~apart), doubtful | apart
+        slopes = abs(sensitivity[name]).where(~sensitivity.doubtful)
+        gaps = abs(sensitivity[name] - sensitivity[f"{name}_fd"]).where(~sensitivity.doubtful)
         if slopes.notnull().any():
             sentences.append(f"{subject} costs up to {slopes.max().item():.3g} m/s.")
         if gaps.notnull().any():
@@ -66,15 +62,7 @@ def _agreement(sensitivity: xr.Dataset) -> list[Text]:
                 f"Finite differences in {counted(gaps.count().item(), 'cell')} agree to "
                 f"{gaps.max().item():.1g} m/s."
             )
-    texts = [Text(" ".join(sentences) or "No cell has a sensitivity.")]
-    if count := int(doubtful.sum()):
-        warning = (
-            f"In {counted(count, 'cell')} a slope disagrees with its finite difference, as the "
-            "best plan changes close by. Such a slope holds only for a tiny change; see "
-            "tables/sensitivity.csv."
-        )
-        texts.append(Text(warning, warns=True))
-    return texts
+    return Text(" ".join(sentences) or "No cell has a sensitivity.")
 
 
 def primer_section(sweep: xr.Dataset) -> Section:

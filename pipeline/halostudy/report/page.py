@@ -10,7 +10,7 @@ import xarray as xr
 
 from halostudy import __version__
 from halostudy.report import costs, family, geometry, mission
-from halostudy.report.blocks import Picture, Section, Text, Tile, date, number
+from halostudy.report.blocks import Picture, Section, Tile, date, number
 from halostudy.report.corrections import corrections_of
 from halostudy.report.low_thrust import low_thrust_section
 from halostudy.report.published import published_section
@@ -25,13 +25,7 @@ class Report:
     name: str
     subtitle: str
     sections: list[Section]
-    stored_warnings: list[str]
-
-    @property
-    def warnings(self) -> list[str]:
-        blocks = [block for section in self.sections for block in section.blocks]
-        own = [block.text for block in blocks if isinstance(block, Text) and block.warns]
-        return list(dict.fromkeys([*self.stored_warnings, *own]))
+    warnings: list[str]
 
     @property
     def tiles(self) -> list[Tile]:
@@ -64,7 +58,11 @@ class Report:
 
 
 def build(study: Study, **stores: xr.Dataset) -> Report:
-    warnings = [text for store in stores.values() for text in store.attrs.get("warnings", ())]
+    warnings = [
+        f"{'About the mission: ' * name.startswith('mission_')}{text}"
+        for name, store in stores.items()
+        for text in store.attrs.get("warnings", ())
+    ]
     return Report(study.name, _subtitle(study, stores), list(_sections(study, stores)), warnings)
 
 

@@ -12,6 +12,7 @@ from halostudy.report.blocks import (
     Table,
     Text,
     Tile,
+    counted,
     dataset_sheet,
     number,
 )
@@ -53,14 +54,6 @@ def returns_section(halo: xr.Dataset, returns: xr.Dataset) -> Section:
                 (Curve(f"{name}: {tiles[-1].value}", positions(halo, best.path), colour, 1.1), best)
             )
     blocks: list[Text | Table | Picture | Scene] = [_searches(returns)]
-    for name in returns.search.values[returns.search_hits.values == 0]:
-        miss = returns.search_nearest_miss.sel(search=name).item()
-        nearest = (
-            f"Its nearest miss needs a target box {miss:,.3g} times as large."
-            if np.isfinite(miss)
-            else "Every way hits a body first."
-        )
-        blocks.append(Text(f"The search {name} has no hit. {nearest}", warns=True))
     if curves:
         lines = [curve for curve, _ in curves]
         jumps = np.vstack(
@@ -77,10 +70,7 @@ def returns_section(halo: xr.Dataset, returns: xr.Dataset) -> Section:
             _cost_against_time(groups),
         ]
     else:
-        nearest = number(float(np.fmin.reduce(returns.search_nearest_miss.values)), 2)
-        tiles.append(
-            Tile("Returns", "none found", f"the nearest is {nearest} box widths off", False)
-        )
+        tiles.append(_no_return_tile(returns))
     scalars = [
         "cost",
         "corrected_cost",
@@ -102,6 +92,18 @@ def returns_section(halo: xr.Dataset, returns: xr.Dataset) -> Section:
             ),
         },
     )
+
+
+def _no_return_tile(returns: xr.Dataset) -> Tile:
+    hits, tried = int(returns.search_hits.sum()), returns.sizes["candidate"]
+    if not hits:
+        nearest = number(float(np.fmin.reduce(returns.search_nearest_miss.values)), 2)
+        return Tile("Returns", "none found", f"the nearest is {nearest} box widths off", False)
+    if tried:
+        return Tile(
+            "Returns", counted(hits, "hit"), f"none of the {tried:,} optimised converged", False
+        )
+    return Tile("Returns", counted(hits, "hit"), "none was optimised into a true trajectory")
 
 
 def _searches(returns: xr.Dataset) -> Table:

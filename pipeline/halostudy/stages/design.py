@@ -76,6 +76,8 @@ def design(
         body,
         section.parking_altitude_km / system.length_km,
         inclination and float(inclination),
+        ((section.parking_apogee_km or section.parking_altitude_km) - section.parking_altitude_km)
+        / system.length_km,
     )
     job = DesignJob(spec, parking)
     limits_days = np.unique(np.round(TRADE_SHARES * section.max_transfer_days, 9))

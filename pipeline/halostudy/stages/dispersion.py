@@ -40,6 +40,7 @@ from halostudy.study.schema import Study
 QUANTITIES = {
     "cost": Quantity("m/s", "total size of the impulses flown"),
     "n_maneuvers": Quantity("1", "number of impulses flown; -1 where the sample failed"),
+    "optimal": Quantity("1", "false where a plan was only an upper bound, or the sample failed"),
     "miss": Quantity("km", "true distance from the last plan's aim, on the last day"),
 }
 
@@ -80,6 +81,7 @@ class SampleJob:
         return {
             "cost": flown.cost * reference.system.speed_m_s,
             "n_maneuvers": flown.burns,
+            "optimal": flown.optimal,
             "miss": flown.miss * reference.system.length_km,
         }
 
@@ -118,6 +120,7 @@ def build(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
     cases = [(delay, sample, *errors[bias][sample].tolist()) for bias, delay, sample in cases]
     columns = pool.fan_out(job, cases, subject.label("dispersion"))
     columns["n_maneuvers"] = np.nan_to_num(columns["n_maneuvers"], nan=-1).astype(int)
+    columns["optimal"] = columns["optimal"] == 1.0
     dataset = grid_dataset(axes, columns, QUANTITIES)
 
     plans = 1 + len(job.cleanup_days)
@@ -159,6 +162,15 @@ def build(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
         dataset = dataset.squeeze("launch_bias", drop=True)
     dataset = dataset.assign_coords(COMPONENT)
     dataset = dataset.assign_attrs(system_attrs(system), technique=section.technique)
+    if job.navigation == Navigation() and not np.ptp(errors[biases[0]], axis=0).any():
+        doubts.append(
+            "The dispersion has no source of error. Add one, such as launch_error_sigma_m_s."
+        )
+    if rough := int((dataset.cost.notnull() & ~dataset.optimal).sum()):
+        doubts.append(
+            f"For {rough:,} of {dataset.cost.size:,} samples the cost is only an upper bound, so "
+            "dV99 may be too high."
+        )
     return warned(subject.framed(dataset), *doubts)
 
 

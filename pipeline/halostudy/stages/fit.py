@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from halostudy.arrays import Floats
 from halostudy.dates import J2000_JD, format_days
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.frames import RotatingFrame, pair_with
@@ -12,11 +13,16 @@ from halostudy.formats.tracks import Track, read_track
 from halostudy.orbits.family import Family, follow_family
 from halostudy.orbits.fit import fit_orbit
 from halostudy.orbits.periodic import PeriodicOrbit
+from halostudy.orbits.region import Region
 from halostudy.stages.labels import AXIS, DAY, PULSATING, Quantity
 from halostudy.stages.tracks import choices_of
 from halostudy.study.orbit import FitSection, HaloSection
 
 FEWEST_POINTS, MOST_POINTS = 10, 3000
+NARROWEST = 0.75
+"""Of the family's first orbit, in y. A track that is narrower, yet about the point, is no halo."""
+LOOSE_FIT = 0.1
+"""A residual of this share of Ay is more than a real halo's winding gives."""
 
 
 def fit_window(section: FitSection, mu: float) -> tuple[str, Track]:
@@ -51,6 +57,7 @@ def fit_track(
     point = halo.point or ("L2" if np.median(positions[:, 0]) > 1.0 - system.mu else "L1")
     family = follow_family(model, point, halo.family)
     sides = {"north": [1.0], "south": [-1.0], None: [1.0, -1.0]}[halo.branch]
+    _refuse_lissajous(halo, Region(model, point), family, days / system.time_days, positions)
     try:
         fit = fit_orbit(family, sides, days / system.time_days, positions)
     except SolverError as error:
@@ -74,3 +81,34 @@ def fit_track(
         "fit_rms": Quantity("km", "root mean square residual").of(fit.rms * system.length_km),
     }
     return point, family, fit.orbit, variables | AXIS
+
+
+def _refuse_lissajous(
+    halo: HaloSection, region: Region, family: Family, times: Floats, positions: Floats
+) -> None:
+    assert halo.fit
+    stay = region.stay(region.places(np.pad(positions, ((0, 0), (0, 3))), times))
+    times, positions = times[stay], positions[stay]
+    if halo.family != "halo" or not len(times) or np.ptp(times) < region.period / 2:
+        return
+    # The first turn may be the transfer's.
+    settled = times >= min(times[0] + region.period, times[-1] - region.period / 2)
+    km, first = region.model.system.length_km, family.members[0].orbit
+    _, ay_km, az_km = np.abs(positions[settled]).max(axis=0) * km
+    if ay_km < NARROWEST * first.ay * km:
+        raise StudyError(
+            f"halo.fit.file = {halo.fit.file}: this is a Lissajous orbit about {region.point}, of "
+            f"Ay {ay_km:,.0f} km and Az {az_km:,.0f} km, and no halo there is narrower than Ay "
+            f"{first.ay * km:,.0f} km. To study it as it is, give the file as trajectory.file."
+        )
+
+
+def fit_doubts(halo: xr.Dataset) -> list[str]:
+    if "fit_rms" not in halo or halo.fit_rms <= LOOSE_FIT * halo.ay:
+        return []
+    _, ay_km, az_km = abs(halo.fit_position[halo.fit_used]).max("point").values * halo.length_km
+    return [
+        f"The track lies {halo.fit_rms.item():,.0f} km rms from the fitted orbit. It may be a "
+        f"Lissajous orbit, of Ay {ay_km:,.0f} km and Az {az_km:,.0f} km, or on the other branch. "
+        "To study it as it is, give the file as trajectory.file."
+    ]

@@ -1,26 +1,32 @@
 """The periodic orbit, with its monodromy matrix, its Floquet modes and its family."""
 
 from collections.abc import Callable
+from typing import get_args
 
 import numpy as np
 import xarray as xr
 
 from halostudy.dynamics.cr3bp import Cr3bp
-from halostudy.dynamics.system import System
+from halostudy.dynamics.system import Point, System
 from halostudy.errors import StudyError
-from halostudy.orbits.family import Family, follow_family
+from halostudy.orbits.family import Family, FamilyName, follow_family
+from halostudy.orbits.fit import nearest_member
 from halostudy.orbits.periodic import PeriodicOrbit
-from halostudy.stages.fit import fit_track
-from halostudy.stages.labels import COMPONENT, DAY, ROTATING, Quantity, axis, state
+from halostudy.stages.fit import fit_doubts, fit_track
+from halostudy.stages.labels import COMPONENT, DAY, ROTATING, Quantity, axis, state, warned
 from halostudy.stages.specs import system_attrs
 from halostudy.study.orbit import SIZES, HaloSection
 from halostudy.study.schema import Study
 
 SAMPLES = 721
+FLAT = 1e-12
+ON_ORBIT, OFF_ORBIT = 1e-4, 0.02
+"""In the point's distance from the secondary: a state's distance that is warned of, and refused."""
 
 MEASURES: dict[str, tuple[Quantity, Callable[[PeriodicOrbit], float]]] = {
     "period_days": (Quantity(DAY, "period"), lambda o: o.period * o.model.system.time_days),
     "jacobi": (Quantity("1", "Jacobi constant, without the term mu(1 - mu)"), lambda o: o.jacobi),
+    "ax": (Quantity("km", "half the range of x"), lambda o: o.ax * o.model.system.length_km),
     "az": (Quantity("km", "largest |z|"), lambda o: o.az * o.model.system.length_km),
     "ay": (Quantity("km", "largest |y|"), lambda o: o.ay * o.model.system.length_km),
     "periapsis_radius": (
@@ -37,12 +43,16 @@ MEASURES: dict[str, tuple[Quantity, Callable[[PeriodicOrbit], float]]] = {
 def build(study: Study) -> xr.Dataset:
     assert study.halo
     model, halo = Cr3bp(System(**study.system.model_dump())), study.halo
+    fitted: dict[str, xr.Variable] = {}
+    doubts: list[str] = []
     if halo.fit:
         point, family, orbit, fitted = fit_track(model, halo)
+    elif halo.state:
+        point, family, orbit, doubts = _through_state(model, halo)
     else:
         assert halo.point
-        point, family, fitted = halo.point, follow_family(model, halo.point, halo.family), {}
-        orbit = choose(family, halo)
+        point, family = halo.point, follow_family(model, halo.point, halo.family)
+        orbit, doubts = choose(family, halo)
     is_south = orbit.extreme(2) < 0.0
     members = [member.orbit for member in family.members]
     members = [each.mirrored() if each.state[2] * orbit.state[2] < 0 else each for each in members]
@@ -50,13 +60,14 @@ def build(study: Study) -> xr.Dataset:
     dataset["libration_x"] = Quantity("1", "x of the libration point", frame=ROTATING).of(
         model.system.libration_x(point)
     )
-    branch = "planar" if halo.family == "lyapunov" else "south" if is_south else "north"
-    return dataset.assign_attrs(
-        point=point, family=halo.family, branch=branch, family_end=family.end
-    )
+    name = "halo" if orbit.state[2] else "lyapunov"
+    branch = "planar" if name == "lyapunov" else "south" if is_south else "north"
+    dataset = dataset.assign_attrs(point=point, family=name, branch=branch, family_end=family.end)
+    return warned(dataset, *doubts, *fit_doubts(dataset))
 
 
-def choose(family: Family, halo: HaloSection) -> PeriodicOrbit:
+def choose(family: Family, halo: HaloSection) -> tuple[PeriodicOrbit, list[str]]:
+    """With a warning if it is the first of several that match."""
     key, value = next((key, getattr(halo, key)) for key in SIZES if getattr(halo, key) is not None)
     found, low, high = family.search(MEASURES[key.removesuffix("_km")][1], value)
     if not found:
@@ -64,14 +75,49 @@ def choose(family: Family, halo: HaloSection) -> PeriodicOrbit:
             f"halo.{key} = {value:.12g}: no {halo.point} {halo.family} orbit has this. Give "
             f"{low:.10g} to {high:.10g}; the family ends where {family.end}."
         )
+    period, nearest = (MEASURES[name][1] for name in ("period_days", "periapsis_radius"))
+    listing = ", ".join(
+        f"{number} (period {period(each):.6g} days, {nearest(each):,.0f} km from the secondary at "
+        "least)"
+        for number, each in enumerate(found, 1)
+    )
     if halo.member > len(found):
-        period = MEASURES["period_days"][1]
-        listing = ", ".join(f"{n} (period {period(o):.6g} days)" for n, o in enumerate(found, 1))
         raise StudyError(
             f"halo.member = {halo.member}: fewer orbits have {key} = {value:.12g}. Use {listing}."
         )
     orbit = found[halo.member - 1]
-    return orbit.mirrored() if (orbit.extreme(2) < 0.0) != (halo.branch == "south") else orbit
+    doubt = (
+        f"{len(found)} orbits have halo.{key} = {value:.12g}, and the first is taken. Choose by "
+        f"halo.member: {listing}."
+    )
+    is_mirrored = (orbit.extreme(2) < 0.0) != (halo.branch == "south")
+    return orbit.mirrored() if is_mirrored else orbit, [doubt] * (halo.member == 1 < len(found))
+
+
+def _through_state(
+    model: Cr3bp, halo: HaloSection
+) -> tuple[Point, Family, PeriodicOrbit, list[str]]:
+    given, km = np.array(halo.state), model.system.length_km
+    name: FamilyName = "halo" if np.abs(given[[2, 5]]).max() > FLAT else "lyapunov"
+    options = []
+    for point in [halo.point] if halo.point else get_args(Point):
+        family = follow_family(model, point, name)
+        options.append((*nearest_member(family, given), point, family))
+    orbit, gap, point, family = min(options, key=lambda option: option[1])
+    share = gap / model.system.libration_distance(point)
+    apart = f"{gap * km:,.1f} km from the nearest {point} {name} orbit, counting velocity too"
+    remedy = "A catalog's states belong to its own mass ratio: give that under system."
+    if share > OFF_ORBIT:
+        raise StudyError(
+            f"halo.state = {given.tolist()}: it is {apart}. Give a barycentric, "
+            f"nondimensional state of a halo or Lyapunov orbit about L1 or L2. {remedy}"
+        )
+    return (
+        point,
+        family,
+        orbit,
+        [f"halo.state is {apart}, which is taken. {remedy}"] * (share > ON_ORBIT),
+    )
 
 
 def _describe(orbit: PeriodicOrbit, members: list[PeriodicOrbit]) -> xr.Dataset:

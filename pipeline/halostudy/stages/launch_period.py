@@ -10,11 +10,10 @@ from halostudy.arrays import norms
 from halostudy.compute.jobs import Fanning
 from halostudy.dates import J2000_JD
 from halostudy.errors import SolverError
-from halostudy.mission.constraints import injection
 from halostudy.mission.design import check_clear, in_another_month
 from halostudy.mission.launch import launch_leg
 from halostudy.mission.patches import Patches
-from halostudy.stages.labels import DAY, Quantity, axis, grid_cases, grid_dataset
+from halostudy.stages.labels import DAY, Quantity, axis, grid_cases, grid_dataset, warned
 from halostudy.stages.mission_brief import MissionSpec
 from halostudy.stages.specs import system_attrs
 from halostudy.study.schema import Study
@@ -70,7 +69,7 @@ class DayJob:
         times = leg.path.even_times(MOON_SAMPLES)
         from_moon = leg.path.at(times)[:, :3] - model.place("moon", times)
         return {
-            "injection_cost": injection(model, leg.states_out[0]) * system.speed_m_s,
+            "injection_cost": launch.injection(model, leg.states_out[0]) * system.speed_m_s,
             "insertion_cost": norms((patches.states[point] - leg.states_in[-1])[3:])
             * system.speed_m_s,
             "moon_distance": norms(from_moon).min() * system.length_km,
@@ -119,4 +118,14 @@ def build(study: Study, mission: xr.Dataset, pool: Fanning) -> xr.Dataset:
         dataset["fits_budget"] = Quantity("1", "whether cost is within it").of(
             total <= section.budget_m_s, *axes
         )
-    return dataset.assign_attrs(system_attrs(system))
+    doubts = []
+    asked_m_s = (
+        np.array([np.nan if burn.size is None else burn.size for burn in brief.burns])
+        * system.speed_m_s
+    )
+    for shift, reason, burns in zip(shifts, months["reason"], months["burns"], strict=True):
+        if reason:
+            doubts.append(f"The mission moved by {shift:+g} days failed: {reason}.")
+        elif (np.abs(burns - asked_m_s) > 0.01).any():
+            doubts.append(f"The mission moved by {shift:+g} days could not keep its burns' sizes.")
+    return warned(dataset.assign_attrs(system_attrs(system)), *doubts)

@@ -13,13 +13,23 @@ from halostudy.errors import CONVERGED
 from halostudy.lowthrust.guesses import HANDOVERS, spiral_body
 from halostudy.lowthrust.history import History
 from halostudy.lowthrust.solver import Transfer
-from halostudy.stages.labels import COMPONENT, DAY, Quantity, axis, grid_cases, grid_dataset, state
+from halostudy.stages.labels import (
+    COMPONENT,
+    DAY,
+    Quantity,
+    axis,
+    grid_cases,
+    grid_dataset,
+    state,
+    warned,
+)
 from halostudy.stages.low_thrust_ends import misplacement, start_state, target_states
 from halostudy.stages.manifold import offset_km
 from halostudy.stages.specs import OrbitSpec, system_attrs
 from halostudy.study.schema import Study
 
 SAMPLES, COAST_SAMPLES, MAX_ARCS, PATH_POINTS = 3000, 300, 400, 60
+FAILURES_NAMED = 5
 _SIZES = {
     "sample": SAMPLES,
     "arc": MAX_ARCS,
@@ -176,9 +186,15 @@ def build(study: Study, pool: Fanning, halo: xr.Dataset | None = None) -> xr.Dat
     dataset = dataset.assign_coords(
         COMPONENT | axis("costate", names, "1", "costate (nondimensional)")
     )
-    return dataset.assign_attrs(
-        system_attrs(system), warning=misplacement(goal, targets[0], orbit, offset)
-    )
+    misplaced = misplacement(goal, targets[0], orbit, offset)
+    failures = [
+        f"Low thrust for {days:g} days at {thrust_n:g} "
+        f"N{f', to phase {phase:g}' * bool(goal.phase)}: {reason}."
+        for (days, thrust_n, phase), reason in zip(grid_cases(axes), columns["reason"], strict=True)
+        if reason
+    ]
+    dataset = dataset.assign_attrs(system_attrs(system), warning=misplaced)
+    return warned(dataset, *filter(None, [misplaced]), *failures[:FAILURES_NAMED])
 
 
 def _branches(transfer: Transfer, neighbours: int) -> list[int]:

@@ -1,30 +1,39 @@
 """The whole mission in the ephemeris, from first guesses that it makes itself."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
 from halostudy.arrays import Floats, norms
-from halostudy.dates import J2000_JD
+from halostudy.dates import J2000_JD, format_days
 from halostudy.dynamics.earth import solar_time_hours
 from halostudy.dynamics.solar import SolarModel
 from halostudy.errors import CONVERGED, SolverError, StudyError
 from halostudy.mission import guess
 from halostudy.mission.backups import Backup
-from halostudy.mission.constraints import injection
-from halostudy.mission.design import Brief, assemble, outbound
+from halostudy.mission.design import Brief, outbound
 from halostudy.mission.lissajous import Lissajous, shape_with
-from halostudy.mission.patches import Patches, Trajectory, patches_along
+from halostudy.mission.patches import Patches, Trajectory
+from halostudy.mission.search import Design, orbit_sizes_km
 from halostudy.orbits.periodic import PeriodicOrbit
-from halostudy.stages.labels import COMPONENT, DAY, EPOCH, ICRF, OUTCOME, PULSATING, Quantity, axis
+from halostudy.stages.labels import (
+    COMPONENT,
+    DAY,
+    EPOCH,
+    ICRF,
+    OUTCOME,
+    PULSATING,
+    Quantity,
+    axis,
+    warned,
+)
 from halostudy.stages.manifold import offset_km
 from halostudy.stages.mission_brief import brief_of, days_of
 from halostudy.stages.specs import OrbitSpec, system_attrs
 from halostudy.study.mission import BackupSection
 from halostudy.study.schema import Study
 
-GUESSES_TRIED = 3
 PATH_SAMPLES, BRANCH_SAMPLES, BRANCHES = 3000, 200, 12
 
 
@@ -32,31 +41,33 @@ def build(study: Study, halo: xr.Dataset, returns: xr.Dataset | None = None) -> 
     assert study.mission
     section, brief, periodic = study.mission, brief_of(study), OrbitSpec.stored(halo).build()
     model, offset = brief.model, offset_km(study, halo) / halo.length_km
+    asked = section.lissajous
+    sizes_km = {
+        "Ay": (asked.ay_km or halo.ay.item()) * asked.hold_ay,
+        "Az": halo.az.item() * asked.hold_az,
+    }
     try:
         epoch = (
-            model.time(days_of(section.lissajous.epoch))
-            if section.lissajous.epoch
-            else guess.epoch_for(periodic, offset)
+            model.time(days_of(asked.epoch)) if asked.epoch else guess.epoch_for(periodic, offset)
         )
-        ay = section.lissajous.ay_km and section.lissajous.ay_km / halo.length_km
-        shape = shape_with(periodic, halo.attrs["point"], ay)
-        orbit = Lissajous.near(
-            model, shape, periodic.period, epoch, (0.6 * periodic.period, brief.entry.time)
+        shape = shape_with(
+            periodic, halo.attrs["point"], asked.ay_km and asked.ay_km / halo.length_km
         )
+        design = Design(periodic, shape, epoch, offset, sizes_km)
+        orbit = design.orbit(brief)
         out = outbound(brief, guess.way_out(orbit, offset, 0.0))
-        homes: Iterator[Patches]
-        if returns is None:
-            ways = guess.ways_home(orbit, offset, brief.entry.time)
-            homes = (
-                patches_along(model, way.path, way.seed_time, way.perigee_time) for way in ways
-            )
-        else:
-            homes = _from_returns(brief, periodic, epoch, returns)
-        mission = _first_to_converge(homes, lambda home: assemble(brief, out, orbit, home))
     except SolverError as error:
         raise StudyError(
-            f"mission: {error}. Free a burn or add one, or move mission.entry.date: the way home "
-            "is open for some weeks in each revolution of the orbit."
+            f"mission: {error}. Move mission.insertion.date or mission.launch.date, or choose "
+            "another halo."
+        ) from error
+    try:
+        homes = None if returns is None else _from_returns(brief, periodic, epoch, returns)
+        mission = design.whole(brief, out, orbit, homes)
+    except SolverError as error:
+        raise StudyError(
+            f"mission.entry.date = {section.entry.date}: {error}. "
+            f"{_advice(brief, design.open_entries(brief, out))}"
         ) from error
     dataset = xr.merge(
         [
@@ -66,23 +77,19 @@ def build(study: Study, halo: xr.Dataset, returns: xr.Dataset | None = None) -> 
         ]
     )
     dataset["lissajous_epoch"] = EPOCH.of(model.days(epoch) + J2000_JD)
-    return dataset.assign_coords(COMPONENT).assign_attrs(system_attrs(model.system))
+    failures = dataset.backup_reason.values[dataset.backup_status.values != CONVERGED]
+    dataset = dataset.assign_coords(COMPONENT).assign_attrs(system_attrs(model.system))
+    return warned(dataset, *(f"A backup entry failed: {reason}." for reason in failures[:1]))
 
 
-def _first_to_converge(
-    homes: Iterator[Patches], solve: Callable[[Patches], Trajectory]
-) -> Trajectory:
-    failures = []
-    for _, home in zip(range(GUESSES_TRIED), homes, strict=False):
-        try:
-            return solve(home)
-        except SolverError as error:
-            failures.append(error)
-    raise (
-        failures[0]
-        if failures
-        else SolverError("no_guess", "no way home by L2 was found near that date")
-    )
+def _advice(brief: Brief, entries: list[float]) -> str:
+    if not entries:
+        return (
+            "No other date was found within half a revolution of it. Allow a longer mission, or "
+            "free a burn or add one."
+        )
+    dates = ", ".join(format_days(brief.model.days(time))[:10] for time in sorted(entries))
+    return f"The way home is open for some weeks in each revolution. These dates have one: {dates}."
 
 
 def _from_returns(
@@ -116,8 +123,7 @@ def _describe(brief: Brief, mission: Trajectory) -> xr.Dataset:
     model, system, times = brief.model, brief.model.system, mission.times
     points, samples = brief.points(mission.patches), mission.path.even_times(PATH_SAMPLES)
     path = _rotating(model, "state along the mission", samples, mission.path.at(samples), "sample")
-    # The orbit proper: from when the transfer has wound on until the return leaves.
-    on_orbit = path.values[(samples > 0.25 * times[-1]) & (samples < 0.7 * times[-1])]
+    sizes_km = orbit_sizes_km(mission)
     state = Quantity("km, km/s", "", ("patch", "component"), ICRF)
     variables = {
         "epoch": EPOCH.of(model.days(times) + J2000_JD, "patch"),
@@ -131,7 +137,7 @@ def _describe(brief: Brief, mission: Trajectory) -> xr.Dataset:
             mission.states_out * system.state_units
         ),
         "injection_cost": Quantity("m/s", "impulse that leaves the parking orbit").of(
-            injection(model, mission.states_out[0]) * system.speed_m_s
+            brief.launch.injection(model, mission.states_out[0]) * system.speed_m_s
         ),
         "burn_patch": Quantity("1", "patch point of each burn; the first is the insertion").of(
             points, "burn"
@@ -142,12 +148,8 @@ def _describe(brief: Brief, mission: Trajectory) -> xr.Dataset:
         "entry_solar_time": Quantity("hour", "apparent local solar time of entry").of(
             solar_time_hours(mission.states_in[-1, :3], model.days(times[-1]))
         ),
-        "ay": Quantity("km", "largest |y| on the orbit").of(
-            np.abs(on_orbit[:, 1]).max() * system.length_km
-        ),
-        "az": Quantity("km", "largest |z| on the orbit").of(
-            np.abs(on_orbit[:, 2]).max() * system.length_km
-        ),
+        "ay": Quantity("km", "largest |y| on the orbit").of(sizes_km["Ay"]),
+        "az": Quantity("km", "largest |z| on the orbit").of(sizes_km["Az"]),
         "path": path,
         "path_epoch": EPOCH.of(model.days(samples) + J2000_JD, "sample"),
     }

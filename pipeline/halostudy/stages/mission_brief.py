@@ -55,7 +55,7 @@ def brief_of(study: Study) -> Brief:
     )
     return Brief(
         model,
-        Launch(0.0, launch.altitude_km, launch.inclination_deg),
+        Launch(0.0, launch.altitude_km, launch.inclination_deg, launch.apogee_km),
         insertion,
         tuple(later),
         Entry(

@@ -7,9 +7,19 @@ import numpy as np
 import xarray as xr
 
 from halostudy.compute.jobs import Case, Fanning
-from halostudy.errors import CONVERGED, StudyError
+from halostudy.errors import CONVERGED, SolverError, StudyError
 from halostudy.returns.optimise import Entry, Return, cheapest_nearby, meet_entry
-from halostudy.stages.labels import AXIS, COMPONENT, DAY, OUTCOME, ROTATING, Quantity, axis, state
+from halostudy.stages.labels import (
+    AXIS,
+    COMPONENT,
+    DAY,
+    OUTCOME,
+    ROTATING,
+    Quantity,
+    axis,
+    state,
+    warned,
+)
 from halostudy.stages.manifold import offset_km
 from halostudy.stages.return_connections import ConnectionJob, connect
 from halostudy.stages.return_searches import shoot
@@ -19,6 +29,8 @@ from halostudy.study.schema import Study
 
 PATH_SAMPLES = 700
 DEFAULT_OFFSET = 1e-8
+ANGLE_TOLERANCE_RAD = 1e-3
+ALL_LOST = "Every way hits a body first."
 SECTORS = 24
 """Hits to optimise are taken from different parts of the orbit."""
 
@@ -70,6 +82,9 @@ class ReturnJob:
         corrected = meet_entry(hit, with_times=False)
         best = cheapest_nearby(corrected)
         legs = best.to_entry()
+        angle = self.entry.angle_of(legs[-1].end_state)
+        if self.entry.angle_rad and abs(angle - self.entry.angle_rad) > ANGLE_TOLERANCE_RAD:
+            raise SolverError("not_converged", f"it enters at {np.degrees(angle):.2f} degrees")
         durations = np.array([leg.end_time for leg in legs])
         counts = np.diff(np.linspace(0, PATH_SAMPLES, len(legs) + 1).astype(int))
         return {
@@ -79,7 +94,7 @@ class ReturnJob:
             "via_l2": best.route.via_l2,
             "entry_altitude": system.distance("secondary", legs[-1].end_state) * system.length_km
             - system.secondary_radius_km,
-            "entry_angle": np.degrees(self.entry.angle_of(legs[-1].end_state)),
+            "entry_angle": np.degrees(angle),
             "flight_time": durations.sum() * system.time_days,
             "departure_phase": best.unknowns[0] / self.orbit.period % 1.0,
             "jump_time": durations[:-1].cumsum() * system.time_days,
@@ -159,7 +174,18 @@ def build(study: Study, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
         ]
     )
     names = axis("search", [each.name for each in searches], "1", "search; manifold has no jump")
-    return dataset.assign_coords(names | AXIS | COMPONENT).assign_attrs(system_attrs(system))
+    dataset = dataset.assign_coords(names | AXIS | COMPONENT).assign_attrs(system_attrs(system))
+    missed = [
+        (each.name, row["nearest_miss"])
+        for each, (_, row) in zip(searches, shots, strict=True)
+        if not row["hits"]
+    ]
+    return warned(dataset, *(_no_hit(*each) for each in missed))
+
+
+def _no_hit(search: str, miss: float) -> str:
+    nearest = f"Its nearest miss needs a target box {miss:,.3g} times as large."
+    return f"The search {search} has no hit. {nearest if np.isfinite(miss) else ALL_LOST}"
 
 
 def _worth_optimising(hits: xr.Dataset, count: int) -> list[int]:

@@ -11,7 +11,7 @@ from halostudy.compute.jobs import Fanning
 from halostudy.errors import CONVERGED, SolverError
 from halostudy.stages import sweep as sweep_stage
 from halostudy.stages.cells import Cell, CellJob
-from halostudy.stages.labels import Quantity, grid_cases, grid_dataset
+from halostudy.stages.labels import Quantity, grid_cases, grid_dataset, warned
 from halostudy.stages.limits import cell_job
 from halostudy.stages.references import subject_of
 from halostudy.study.schema import Study
@@ -19,6 +19,7 @@ from halostudy.study.schema import Study
 ERROR_STEP_M_S = 0.01
 DELAY_STEP = 1e-3
 """As a share of the delay."""
+AGREEMENT_SHARE, AGREEMENT_M_S = 0.05, 0.01
 
 _PER_ERROR, _PER_DELAY = "(m/s)/(m/s)", "(m/s)/day"
 QUANTITIES = {
@@ -27,6 +28,7 @@ QUANTITIES = {
     "dcost_dlaunch_error_right": Quantity(_PER_ERROR, "slope toward higher launch errors"),
     "dcost_dtcm1_min": Quantity(_PER_DELAY, "slope of cost by the first correction's delay"),
     "kink": Quantity("1", "whether the slopes to the left and right differ"),
+    "doubtful": Quantity("1", "whether a slope disagrees with its finite difference"),
     "dcost_dlaunch_error_fd": Quantity(_PER_ERROR, "by central differences; NaN if unchecked"),
     "dcost_dlaunch_error_left_fd": Quantity(_PER_ERROR, "by a backward difference"),
     "dcost_dlaunch_error_right_fd": Quantity(_PER_ERROR, "by a forward difference"),
@@ -63,7 +65,8 @@ class NeighboursJob:
 def build_with_sweep(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
     """Both in one dataset, as a mission's are stored."""
     costs = sweep_stage.build(study, pool, **stores)
-    return costs.assign(build(study, pool, sweep=costs, **stores).data_vars)
+    slopes = build(study, pool, sweep=costs, **stores)
+    return warned(costs.assign(slopes.data_vars), *slopes.attrs.get("warnings", ()))
 
 
 def build(study: Study, pool: Fanning, sweep: xr.Dataset, **stores: xr.Dataset) -> xr.Dataset:
@@ -108,9 +111,18 @@ def build(study: Study, pool: Fanning, sweep: xr.Dataset, **stores: xr.Dataset) 
         columns[f"{name}_fd"][rows] = np.where(
             alike[:, 0, index] | at_kink, sides[:, 0, index], np.nan
         )
-    return grid_dataset(axes, columns, QUANTITIES).assign_attrs(
-        {k: v for k, v in sweep.attrs.items() if k != "warnings"}
+    columns["doubtful"] = np.zeros(len(cells), dtype=bool)
+    for name in ("dcost_dlaunch_error", "dcost_dtcm1_min"):
+        allowed = AGREEMENT_SHARE * abs(columns[name]) + AGREEMENT_M_S
+        columns["doubtful"] |= abs(columns[name] - columns[f"{name}_fd"]) > allowed
+    attrs = {key: value for key, value in sweep.attrs.items() if key != "warnings"}
+    doubt = (
+        f"In {columns['doubtful'].sum():,} of {len(cells):,} cells a slope disagrees with its "
+        "finite difference, as the best plan changes close by. Such a slope holds only for a tiny "
+        "change."
     )
+    dataset = grid_dataset(axes, columns, QUANTITIES).assign_attrs(attrs)
+    return warned(dataset, *[doubt] * bool(dataset.doubtful.any()))
 
 
 def _either_side(

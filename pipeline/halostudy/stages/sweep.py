@@ -20,6 +20,7 @@ from halostudy.stages.labels import (
     grid_cases,
     grid_dataset,
     state,
+    warned,
 )
 from halostudy.stages.limits import cell_job
 from halostudy.stages.orderings import checked_across
@@ -76,7 +77,28 @@ def build(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
     )
     dataset = dataset.merge(_examples(job, subject, dataset), compat="override", join="exact")
     dataset = dataset.assign_attrs(system_attrs(subject.spec.system), method=sweep.method)
-    return checked_across(subject.framed(dataset), sweep.later_maneuver_days)
+    dataset = warned(subject.framed(dataset), *_doubts(dataset))
+    return checked_across(dataset, sweep.later_maneuver_days)
+
+
+def _doubts(sweep: xr.Dataset) -> list[str]:
+    solved, why = (
+        sweep.status == CONVERGED,
+        "Cheaper paths may lead through a body, or to ever wider orbits.",
+    )
+    if sweep.method == "staggered":
+        why = "The method staggered cannot add an impulse; compare with method: primer."
+    rough = int((solved & ~sweep.optimal).sum())
+    doubts = [
+        f"In {rough:,} of {solved.size:,} cells the cost is only an upper bound. {why}"
+    ] * bool(rough)
+    if (sweep.searched_until < sweep.latest_maneuver).any():
+        doubts.append(
+            f"Impulses were sought only up to day {sweep.searched_until.min().item():.0f}, as "
+            "later ones are lost in rounding. Every plan has rejoined by then; a later one might "
+            "save a little."
+        )
+    return doubts
 
 
 def _examples(job: CellJob, subject: Subject, sweep: xr.Dataset) -> xr.Dataset:

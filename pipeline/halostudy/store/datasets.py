@@ -8,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 import zarr
+from numpy.dtypes import StringDType
 from zarr.codecs import ZstdCodec
 
 from halostudy import __version__
@@ -24,8 +25,11 @@ def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) ->
         settings=json.dumps(settings, ensure_ascii=False),
     ).drop_encoding()
     # Zarr has no specification for strings of fixed width, and says so on every read.
-    texts = [name for name, values in dataset.variables.items() if values.dtype.kind in "UT"]
-    dataset = dataset.assign({name: dataset[name].variable.astype(object) for name in texts})
+    # And xarray takes an empty array of objects for one of floats.
+    texts = [name for name, values in dataset.variables.items() if values.dtype.kind in "OUT"]
+    for name in texts:
+        own = dataset[name].variable
+        dataset[name] = own.copy(data=own.values.astype(object if own.size else StringDType()))
     # Otherwise a flipped bit would read as another number, and a lost chunk as zeros or NaN.
     guarded = {"compressors": [ZstdCodec(checksum=True)], "write_empty_chunks": True}
     encoding = {name: dict(guarded) for name in dataset.variables}

@@ -11,6 +11,7 @@ from halostudy.study.values import (
     Positive,
     Positives,
     Section,
+    State,
     Vector,
     any_case,
     refuse,
@@ -26,7 +27,7 @@ class StateSection(Section):
 
     position_km: Vector | None = None
     velocity_km_s: Vector | None = None
-    state: tuple[Number, Number, Number, Number, Number, Number] | None = None
+    state: State | None = None
     """Nondimensional, as papers give it."""
 
     def check_one_of(self, other: str) -> None:

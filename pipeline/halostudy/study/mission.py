@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from halostudy.dates import parse_date
+from halostudy.study.nominal import check_apogee
 from halostudy.study.values import (
     SORTED_SET,
     DateText,
@@ -38,18 +39,27 @@ class LissajousSection(Section):
     """Of a crossing of y = 0 away from the Earth. By default, the one that suits the launch."""
     ay_km: Positive | None = None
     """The largest |y|. The largest |z| is the halo's."""
+    hold_ay: bool = True
+    """Refuse a mission whose largest |y| is over 15% from that."""
     hold_az: bool = True
-    """Keep the largest |z| in mid-mission. Letting it drift makes the burns smaller, and is needed
-    if every burn has a size of 0."""
+    """Keep the largest |z| within 15% of the halo's. Letting it drift makes the burns smaller, and
+    is needed if every burn has a size of 0."""
 
 
 class LaunchSection(Section):
-    """From a circular parking orbit."""
+    """From the perigee of a parking orbit."""
 
     date: DateText
     altitude_km: Positive
     inclination_deg: Annotated[float, Field(gt=0.0, lt=180.0)]
     """To the equator."""
+    apogee_km: Positive | None = None
+    """The altitude of an elliptic parking orbit's apogee."""
+
+    @model_validator(mode="after")
+    def _apogee_is_higher(self) -> Self:
+        check_apogee(self, "altitude_km", "apogee_km")
+        return self
 
 
 class BurnSection(Section):

@@ -9,10 +9,18 @@ from halostudy.study.values import Count, Positive, Section, Vector, any_case, r
 BodyName = Literal["primary", "secondary"]
 
 
+def check_apogee(section: Section, low_key: str, high_key: str) -> None:
+    low, high = getattr(section, low_key), getattr(section, high_key)
+    if high and high < low:
+        raise refuse(high_key, value=high, problem=f"this is below {low_key}, {low:g}. Swap them.")
+
+
 class DesignSection(Section):
-    """Find the transfer from a circular parking orbit that is cheapest to insert."""
+    """Find the transfer from a parking orbit that is cheapest to insert."""
 
     parking_altitude_km: Positive
+    parking_apogee_km: Positive | None = None
+    """The highest altitude of an elliptic parking orbit, which is left at its lowest."""
     max_transfer_days: Positive
     """The longest flight from launch to insertion."""
     inclination_deg: Annotated[float, Field(gt=0.0, lt=180.0)] | None = None
@@ -21,6 +29,11 @@ class DesignSection(Section):
     """By default the secondary; with the earth-moon preset, the primary."""
     scouts: Annotated[Count, Field(le=1_000_000)] = 2000
     """Insertions tried in the scan that starts the search."""
+
+    @model_validator(mode="after")
+    def _apogee_is_higher(self) -> Self:
+        check_apogee(self, "parking_altitude_km", "parking_apogee_km")
+        return self
 
 
 class NominalSection(Section):

@@ -11,6 +11,7 @@ from halostudy.study.values import (
     Number,
     Positive,
     Section,
+    State,
     any_case,
     refuse,
 )
@@ -18,7 +19,7 @@ from halostudy.study.values import (
 PointName = Literal["L1", "L2"]
 BranchName = Literal["north", "south"]
 FamilyName = Literal["halo", "lyapunov"]
-SIZES = ("az_km", "ay_km", "period_days", "jacobi")
+SIZES = ("az_km", "ay_km", "ax_km", "period_days", "jacobi")
 
 
 class FitSection(TrackKeys):
@@ -32,10 +33,10 @@ class FitSection(TrackKeys):
 
 
 class HaloSection(Section):
-    """The orbit, chosen by one of az_km, ay_km, period_days, jacobi and fit."""
+    """The orbit, chosen by one of az_km, ay_km, ax_km, period_days, jacobi, state and fit."""
 
     point: Annotated[PointName, any_case(PointName)] | None = None
-    """The libration point. A fit finds it by itself."""
+    """The libration point. A fit or a state finds it by itself."""
     family: Annotated[FamilyName, any_case(FamilyName)] = "halo"
     """lyapunov orbits lie in the primaries' plane."""
     branch: Annotated[BranchName, any_case(BranchName)] | None = None
@@ -44,31 +45,40 @@ class HaloSection(Section):
     """The largest |z| on the orbit."""
     ay_km: Positive | None = None
     """The largest |y| on the orbit."""
+    ax_km: Positive | None = None
+    """Half the range of x on the orbit."""
     period_days: Positive | None = None
     jacobi: Number | None = None
     """The Jacobi constant, without the term mu(1 - mu)."""
+    state: State | None = None
+    """Any on the orbit, barycentric and nondimensional, as JPL's catalog lists them."""
     fit: FitSection | None = None
     member: Count = 1
     """Where several orbits match: which one, counted from the start of the family."""
 
     @model_validator(mode="after")
     def _names_one_orbit(self) -> Self:
-        given = [key for key in (*SIZES, "fit") if getattr(self, key) is not None]
+        given = [key for key in (*SIZES, "state", "fit") if getattr(self, key) is not None]
         if not given:
-            raise refuse("az_km", value=None, problem=f"give one of {', '.join(SIZES)} or fit.")
+            raise refuse(
+                "az_km", value=None, problem=f"give one of {', '.join(SIZES)}, state or fit."
+            )
         if len(given) > 1:
             raise refuse(
                 given[0],
                 value=getattr(self, given[0]),
                 problem=f"halo.{given[1]} chooses the orbit too. Keep one of them.",
             )
-        if not self.point and not self.fit:
+        if not (self.point or self.fit or self.state):
             raise refuse("point", value=None, problem="give L1 or L2.")
+        if self.state and self.branch:
+            raise refuse("branch", value=self.branch, problem="halo.state settles it. Remove it.")
         if self.family == "lyapunov" and self.az_km:
             raise refuse(
                 "az_km",
                 value=self.az_km,
-                problem="a Lyapunov orbit is flat. Choose it by ay_km, period_days or jacobi.",
+                problem="a Lyapunov orbit is flat. Choose it by ax_km, ay_km, period_days or "
+                "jacobi.",
             )
         return self
 

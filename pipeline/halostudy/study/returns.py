@@ -8,10 +8,10 @@ from pydantic import Field, model_validator
 from halostudy.study.values import (
     Count,
     NonNegative,
-    Number,
     Positive,
     Positives,
     Section,
+    State,
     Vector,
     refuse,
 )
@@ -20,7 +20,6 @@ MAX_SAMPLES = 10**9
 MAX_JUMPS = 6
 MAX_STARTS = 5000
 
-State = tuple[Number, Number, Number, Number, Number, Number]
 Widths = NonNegative | tuple[NonNegative, NonNegative, NonNegative]
 PositiveWidths = Positive | tuple[Positive, Positive, Positive]
 

@@ -58,6 +58,7 @@ Positive = Annotated[float, Field(gt=0.0, le=LARGEST)]
 NonNegative = Annotated[float, Field(ge=0.0, le=LARGEST)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
 Vector = tuple[Number, Number, Number]
+State = tuple[Number, Number, Number, Number, Number, Number]
 
 
 def respell(choices: Any, value: Any) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from halostudy.arrays import Floats, norms
 from halostudy.dynamics.path import Path
-from halostudy.dynamics.periapsis import periapses, periapsis_derivatives
+from halostudy.dynamics.periapsis import periapses, periapsis_derivatives, periapsis_speed
 from halostudy.dynamics.system import BODIES, TURN, Body, System
 from halostudy.errors import SolverError
 from halostudy.orbits.periodic import PeriodicOrbit
@@ -15,13 +15,15 @@ from halostudy.orbits.periodic import PeriodicOrbit
 
 @dataclass(frozen=True)
 class Parking:
-    """A circular orbit, left along its velocity."""
+    """An orbit that is left at its periapsis, along its velocity."""
 
     system: System
     body: Body
     altitude: float
     inclination_rad: float | None
     """To the primaries' plane; None leaves it free."""
+    rise: float = 0.0
+    """How much higher its apoapsis is."""
 
     @property
     def radius(self) -> float:
@@ -29,8 +31,8 @@ class Parking:
 
     def injection(self, state: Floats) -> float:
         """The impulse that leaves the parking orbit."""
-        circular = np.sqrt(self.system.mass(self.body) / self.radius)
-        return float(norms(self.system.inertial(self.body, state)[1]) - circular)
+        parked = periapsis_speed(self.system.mass(self.body), self.radius, self.radius + self.rise)
+        return float(norms(self.system.inertial(self.body, state)[1]) - parked)
 
     def inclination_of(self, state: Floats) -> float:
         momentum = np.cross(*self.system.inertial(self.body, state))
