@@ -28,9 +28,14 @@ def check_inputs(study: Study) -> None:
         fit_window(study.halo.fit, study.system.mu)
     covariance = study.dispersion and study.dispersion.covariance
     if covariance and covariance.opm_file:
+        from halostudy.dynamics.frames import pair_with
         from halostudy.formats.opm import read_covariance
 
-        read_covariance(covariance.opm_file)
+        pair = pair_with(study.system.mu)
+        may_be_the_moon = pair == "earth-moon" or study.trajectory  # The stage then settles it.
+        read_covariance(
+            covariance.opm_file, ["earth", *["moon"] * bool(may_be_the_moon)] if pair else []
+        )
     if study.mission:
         from halostudy.stages.mission_brief import brief_of
 

@@ -6,6 +6,7 @@ from halostudy.compute.jobs import InProcess
 from halostudy.corrections.navigation import Navigation
 from halostudy.errors import StudyError
 from halostudy.formats.opm import read_covariance
+from halostudy.preflight import check_inputs
 from halostudy.report.dispersion import dispersion_section
 from halostudy.stages import dispersion
 from halostudy.stages.statistics import summarise
@@ -163,6 +164,8 @@ def test_a_covariance_means_the_same_in_every_form(run, tmp_path):
     forms = [
         {"matrix": transverse.tolist(), "frame": "RTN"},
         {"matrix": np.diag([0, 0, 0, 25e-6, 0, 0]).tolist(), "frame": "tnw"},
+        {"matrix": np.diag([0, 0, 0, 25e-6, 0, 0]).tolist(), "frame": "vnb"},
+        {"matrix": transverse.tolist(), "frame": "ntw"},
         {"opm_file": opm(tmp_path / "a", transverse, "RTN")},
         {"opm_file": opm(tmp_path / "b", np.diag([0, 0, 0, 0, 0, 25e-6]), "EME2000")},
     ]
@@ -210,3 +213,15 @@ def test_an_opm_that_cannot_serve_is_refused(tmp_path):
         read_covariance(path)
     with pytest.raises(StudyError, match="has no covariance"):
         read_covariance(outside("ccsds/opm_g2.kvn"))
+
+
+@pytest.mark.parametrize("centre", ["MARS", "MOON"])
+def test_an_opm_about_another_body_than_the_launchs_is_refused(run, tmp_path, centre):
+    path = opm(tmp_path / "a", np.eye(6), "RTN")
+    path.write_text(f"{path.read_text()}\nCENTER_NAME = {centre}")
+    keys = {"covariance": {"opm_file": path}}
+    for attempt in (lambda: run(**keys), lambda: check_inputs(study(dispersion=BASE | keys))):
+        with pytest.raises(
+            StudyError, match=f"CENTER_NAME = {centre}, but the launch is from the Earth"
+        ):
+            attempt()

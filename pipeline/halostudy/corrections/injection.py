@@ -6,31 +6,36 @@ import numpy as np
 
 from halostudy.arrays import Floats, norms
 from halostudy.dynamics.ephemeris import body_states
+from halostudy.dynamics.frames import pair_with
 from halostudy.dynamics.model import ForceModel
 from halostudy.dynamics.solar import SolarModel
 from halostudy.dynamics.system import BODIES, TURN
 
-LocalFrame: TypeAlias = Literal["rtn", "tnw"]
+LocalFrame: TypeAlias = Literal["rtn", "tnw", "ntw", "vnb"]
 
 
 def local_axes(frame: LocalFrame, position: Floats, velocity: Floats) -> Floats:
     """As the columns of a 6 x 6 rotation, with no term for the axes' own rate."""
     normal = np.cross(position, velocity)
     first = position if frame == "rtn" else velocity
-    axes = np.column_stack([first, np.cross(normal, first), normal])
+    inward = np.cross(normal, first)
+    others = {"ntw": [-inward, first, normal], "vnb": [first, normal, -inward]}
+    axes = np.column_stack(others.get(frame, [first, inward, normal]))
     return np.kron(np.eye(2), axes / norms(axes.T))
 
 
-def about_launch_body(model: ForceModel, state: Floats, time: float) -> tuple[Floats, Floats]:
-    """The inertial position and velocity from the body whose tide is the strongest there."""
+def launch_body(model: ForceModel, state: Floats, time: float) -> tuple[str, Floats]:
+    """That whose tide is the strongest there, and the inertial state from it."""
     system = model.system
     if not isinstance(model, SolarModel):
         body = max(BODIES, key=lambda b: float(system.mass(b) / system.distance(b, state) ** 3))
-        return system.inertial(body, state)
+        names = {"sun-earth": ("sun", "earth"), "earth-moon": ("earth", "moon")}
+        name = names.get(str(pair_with(system.mu)), BODIES)[BODIES.index(body)]
+        return name, np.concatenate(system.inertial(body, state))
     moon = body_states("moon", "earth", np.array([model.days(time)]))[0] / system.state_units
     relative = {"earth": state, "moon": state - moon}
     name = max(relative, key=lambda each: model.gm(each) / float(norms(relative[each][:3])) ** 3)
-    return relative[name][:3], relative[name][3:]
+    return name, relative[name]
 
 
 def to_model(
@@ -46,7 +51,7 @@ def to_model(
         return matrix / np.repeat([norms(matrix[:3, 0]), norms(matrix[3:, 3])], 3)
     slip = np.eye(6)
     slip[3:, :3] = -TURN * model.coriolis.any()
-    return slip @ local_axes(frame, *about_launch_body(model, state, time))
+    return slip @ local_axes(frame, *launch_body(model, state, time)[1].reshape(2, 3))
 
 
 def mislaunched(launch_state: Floats, speed_errors: Floats, pointing_rad: Floats) -> Floats:

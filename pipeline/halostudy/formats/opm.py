@@ -1,6 +1,7 @@
 """The state and the covariance of a CCSDS Orbit Parameter Message."""
 
 import re
+from collections.abc import Collection
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -50,12 +51,18 @@ def read_state(path: Path, choices: Choices = NO_CHOICES) -> Track:
     return Track(days, geocentric(days, _state(keywords)[None], frame, centre))
 
 
-def read_covariance(path: Path) -> Covariance:
+def read_covariance(path: Path, bodies: Collection[str] = ()) -> Covariance:
+    """It must be centred on one of `bodies`, if any are named."""
     keywords = _read(path, r"C[XYZ]_\w+", "covariance")
     if "CX_X" not in keywords:
         raise StudyError(f"{path}: this OPM has no covariance. Add CX_X to CZ_DOT_Z_DOT.")
     if (centre := keywords.get("CENTER_NAME")) and _NO_LAUNCH_BODY.search(centre.text):
         raise centre.fault(f"CENTER_NAME = {centre.text}: centre the OPM on the launch body.")
+    if centre and bodies and centre.text.lower() not in bodies:
+        raise centre.fault(
+            f"CENTER_NAME = {centre.text}, but the launch is from the "
+            f"{' or the '.join(name.capitalize() for name in bodies)}. Centre the OPM on that."
+        )
 
     matrix = np.empty((6, 6))
     for row, column in zip(*np.tril_indices(6), strict=True):

@@ -57,13 +57,13 @@ class Design:
         failures = []
         for home in islice(homes, GUESSES_TRIED):
             try:
-                return self._checked(assemble(brief, out, orbit, home))
+                return self.checked(assemble(brief, out, orbit, home))
             except SolverError as error:
                 failures.append(error)
         failures.sort(key=lambda error: error.status != "drifted")
         raise next(iter(failures), SolverError("no_guess", "no way home by L2 was found near it"))
 
-    def _checked(self, mission: Trajectory) -> Trajectory:
+    def checked(self, mission: Trajectory) -> Trajectory:
         found_km = orbit_sizes_km(mission)
         drifted = [
             name

@@ -9,6 +9,7 @@ from halostudy.corrections import injection
 from halostudy.corrections.reference import Reference
 from halostudy.covariance import square_root
 from halostudy.dynamics.solar import SolarModel
+from halostudy.dynamics.system import BODIES
 from halostudy.formats.opm import Covariance, read_covariance
 from halostudy.stages.references import Subject
 from halostudy.study.dispersion import CovarianceSection
@@ -32,7 +33,8 @@ def scattered(
     if not section.opm_file:
         root = square_root(np.array(section.matrix)) / units
         return normals @ (injection.to_model(model, state, time, frame) @ root).T, []
-    given = read_covariance(section.opm_file)
+    body, from_body = injection.launch_body(model, state, time)
+    given = read_covariance(section.opm_file, [] if body in BODIES else [body])
     root, frame = square_root(given.matrix) / units, given.frame
     if frame == "inertial":  # It keeps its attitude to the trajectory, not to the stars.
         root, frame = injection.local_axes("rtn", given.state[:3], given.state[3:]).T @ root, "rtn"
@@ -46,7 +48,7 @@ def scattered(
         ]
         return np.vstack(flown) - state, []
     theirs = float(norms(given.state[:3]))
-    ours = float(norms(injection.about_launch_body(model, state, time)[0]) * units[0, 0])
+    ours = float(norms(from_body[:3]) * units[0, 0])
     doubt = (
         f"The OPM's covariance is for a state {theirs:,.0f} km from the body's centre, but is "
         f"applied to one at {ours:,.0f} km, where the same errors cost otherwise."

@@ -13,12 +13,13 @@ from halostudy.study.values import (
     Numbers,
     Positives,
     Section,
+    Seed,
     any_case,
     refuse,
 )
 
 MAX_CLEANUPS = 20
-FrameName = Literal["rtn", "tnw", "rotating", "icrf"]
+FrameName = Literal["rtn", "tnw", "ntw", "vnb", "rotating", "icrf"]
 Matrix = tuple[tuple[Number, ...], ...]
 
 
@@ -28,8 +29,8 @@ class CovarianceSection(Section):
     matrix: Matrix | None = None
     """Six rows of six, for position in km and velocity in km/s."""
     frame: Annotated[FrameName, any_case(FrameName)] | None = None
-    """Of the matrix. rtn and tnw are the reference's own axes at launch, with inertial velocity.
-    icrf needs a dated reference."""
+    """Of the matrix. rtn, tnw, ntw and vnb are the reference's own axes at launch, with inertial
+    velocity. icrf needs a dated reference."""
     opm_file: InputFile | None = None
     """A CCSDS OPM, which states its own frame."""
 
@@ -62,7 +63,8 @@ class CovarianceSection(Section):
             raise refuse(
                 "frame",
                 value=self.frame,
-                problem="a matrix needs one of rtn, tnw, rotating and icrf; an OPM states its own.",
+                problem="a matrix needs one of rtn, tnw, ntw, vnb, rotating and icrf; an OPM "
+                "states its own.",
             )
         return self
 
@@ -88,7 +90,7 @@ class DispersionSection(CorrectionSection):
 
     samples: Annotated[Count, Field(ge=2)] = 1000
     """For each delay. Raising it keeps the earlier ones."""
-    seed: Annotated[int, Field(ge=0)] = 0
+    seed: Seed = 0
     tcm1_min_days: Positives
     """The first correction comes no sooner."""
     technique: Technique = "HOI"

@@ -7,6 +7,7 @@ wanted, and `no` or `2024` is text where text is.
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -117,7 +118,9 @@ class _Builder:
             is_null = event.implicit[0] and event.value in ("", "~", "null", "Null", "NULL")
             value = None if is_null else event.value.strip()
         elif isinstance(event, yaml.SequenceStartEvent):
-            value = [self._value(e, (*where, i)) for i, e in enumerate(self._children())]
+            items = [(e, self._value(e, (*where, i))) for i, e in enumerate(self._children())]
+            self._check_commas([each for each, _ in items], where)
+            value = [item for _, item in items]
         else:
             value = self._mapping(where)
         if self.count > MAX_VALUES:
@@ -127,6 +130,27 @@ class _Builder:
         if event.anchor:
             self.anchors[event.anchor] = value, self.count - before
         return value
+
+    def _check_commas(self, items: list[Any], where: Where) -> None:
+        """A comma between digits may be a decimal or a thousands mark: [1,5, 2,5] or [1,000]."""
+        pairs = [
+            (before, after, after.start_mark.column - before.end_mark.column == 1)
+            for before, after in pairwise(items)
+            if type(before) is type(after)
+            and hasattr(before, "value")
+            and before.end_mark.line == after.start_mark.line
+        ]
+        is_mixed = len({is_tight for *_, is_tight in pairs}) > 1
+        for before, after, is_tight in pairs:
+            typed = f"{before.value},{after.value}"
+            is_plain = is_tight and before.implicit[0] and after.implicit[0]
+            if is_plain and re.match(r"[-+]?\d+,\d" if is_mixed else r"[-+]?\d+,0\d", typed):
+                raise self._refuse(
+                    after,
+                    f"{dotted(where)} has {typed}, which may be one number or two. Write a number "
+                    "with no comma, such as 1.5 or 1000, and put a space after each comma of a "
+                    "list.",
+                )
 
     def _mapping(self, where: Where) -> dict[str, Any]:
         mapping: dict[str, Any] = {}

@@ -1,5 +1,6 @@
 """From a file to a checked study, or to one clear message for each fault."""
 
+import re
 from collections.abc import Mapping
 from difflib import get_close_matches
 from os import PathLike
@@ -30,6 +31,10 @@ _REMEDIES = {
     "dict_type": _A_SECTION,
     "tuple_type": "give a list, such as [1, 2, 3].",
     "string_type": "give text, in quotes if it holds a colon or brackets.",
+    "bool_parsing": "give true or false.",
+    "bool_type": "give true or false.",
+    "int_parsing_size": _A_COUNT,
+    "too_short": "give at least {min_length}.",
     "path_type": "give a path.",
     "too_long": "give {max_length} values, not {actual_length}.",
     "greater_than": "give a value above {gt:g}.",
@@ -75,11 +80,14 @@ def merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, A
 
 
 def _explain(fault: ErrorDetails, meant: Where | None) -> str:
-    where, kind = fault["loc"], fault["type"]
+    where, kind = tuple(part for part in fault["loc"] if part != "[key]"), fault["type"]
     if kind == "extra_forbidden":
         return f"{dotted(where)} is not a key. {_advice(where, meant)}"
     if kind == "missing" and isinstance(where[-1], int):
-        return f"{dotted(where[:-1])} = {_show(fault['input'])}: give three values, x, y and z."
+        given = f"{dotted(where[:-1])} = {_show(fault['input'])}"
+        if len(fault["input"]) < 3 and not re.search("state$|states|events", dotted(where[:-1])):
+            return f"{given}: give three values, x, y and z."
+        return f"{given}: the list is too short. Add what is missing."
     if kind == "missing":
         return f"{dotted(where)} is missing. Add it."
     remedy = _REMEDIES[kind].format(**fault.get("ctx", {})) if kind in _REMEDIES else fault["msg"]

@@ -1,6 +1,6 @@
 """The `low_thrust` section: a visit to the orbit on an electric engine."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -13,11 +13,13 @@ from halostudy.study.values import (
     Section,
     State,
     Vector,
+    Whole,
     any_case,
     refuse,
 )
 
 MAX_CELLS = 2000
+STANDARD_GRAVITY_KM_S2 = 9.80665e-3
 PlaceName = Literal["halo", "manifold"]
 SideName = Literal["toward", "away"]
 
@@ -86,19 +88,44 @@ class GoalSection(StateSection):
         return self
 
 
+class _Engine(Section):
+    isp_s: Positive
+    """The specific impulse, in place of exhaust_speed_km_s."""
+
+
 class LowThrustSection(Section):
     """The least propellant for each flight time, thrust and arrival phase."""
 
     mass_kg: Positive
     exhaust_speed_km_s: Positive
+    """Or give isp_s, the specific impulse."""
     thrust_n: Positives
     flight_days: Positives
     start: StartSection
     target: GoalSection
-    neighbours: Annotated[int, Field(ge=0, le=5)] = 0
+    neighbours: Annotated[Whole, Field(ge=0, le=5)] = 0
     """Also solve with up to this many turns more and fewer than the search settles on."""
     limits: bool = False
     """Find the least time and the least thrust for every cell, not only for those that fail."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _takes_a_specific_impulse(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or "isp_s" not in given:
+            return given
+        others, isp_s = {k: v for k, v in given.items() if k != "isp_s"}, given["isp_s"]
+        if isp_s is None:
+            return others
+        if others.get("exhaust_speed_km_s") is not None:
+            raise refuse("isp_s", value=isp_s, problem="exhaust_speed_km_s is given too. Keep one.")
+        return others | {"exhaust_speed_km_s": _Engine(isp_s=isp_s).isp_s * STANDARD_GRAVITY_KM_S2}
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core: Any, handler: Any) -> Any:
+        schema = handler.resolve_ref_schema(handler(core))
+        schema["properties"]["isp_s"] = _Engine.model_json_schema()["properties"]["isp_s"]
+        schema["required"].remove("exhaust_speed_km_s")
+        return schema
 
     @model_validator(mode="after")
     def _is_not_too_large(self) -> Self:

@@ -1,7 +1,7 @@
 """The `mission` section: the whole mission in the real ephemeris."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -14,8 +14,10 @@ from halostudy.study.values import (
     Numbers,
     Positive,
     Section,
+    Whole,
     any_case,
     refuse,
+    words,
 )
 
 LONGEST_DAYS = 20 * 365
@@ -26,7 +28,11 @@ SourceName = Literal["manifold", "returns"]
 class ForcesSection(Section):
     """What acts beside the Sun, the Earth and the Moon as point masses."""
 
-    planets: Annotated[tuple[Annotated[PlanetName, any_case(PlanetName)], ...], SORTED_SET] = ()
+    planets: Annotated[
+        tuple[Annotated[PlanetName, any_case(PlanetName)], ...],
+        words(PlanetName, all=get_args(PlanetName), none=[]),
+        SORTED_SET,
+    ] = ()
     j2: bool = False
     area_to_mass_m2_kg: Annotated[float, Field(ge=0.0, le=10.0)] = 0.0
     """Times the reflectivity coefficient, for solar radiation pressure."""
@@ -83,7 +89,7 @@ class EntrySection(Section):
 class BackupSection(Section):
     """Further chances at an entry that is called off."""
 
-    chances: Annotated[int, Field(ge=0, le=6)] = 2
+    chances: Annotated[Whole, Field(ge=0, le=6)] = 2
     warning_days: Annotated[float, Field(ge=0.1, le=4.0)] = 1.0
     """How long before entry the deflection is made."""
     flyover_altitude_km: Positive = 200.0
@@ -94,7 +100,7 @@ class BackupSection(Section):
 class LaunchPeriodSection(Section):
     """Other launch dates."""
 
-    days: Annotated[int, Field(ge=0, le=60)] = 14
+    days: Annotated[Whole, Field(ge=0, le=60)] = 14
     """Tried on either side of each month's launch, a day at a time."""
     month_shifts_days: Numbers | None = None
     """By which the whole mission is moved, such as [-28, 28]."""

@@ -11,8 +11,11 @@ from halostudy.study.values import (
     Positive,
     Positives,
     Section,
+    Seed,
     State,
     Vector,
+    Whole,
+    one_of,
     refuse,
 )
 
@@ -20,8 +23,14 @@ MAX_SAMPLES = 10**9
 MAX_JUMPS = 6
 MAX_STARTS = 5000
 
-Widths = NonNegative | tuple[NonNegative, NonNegative, NonNegative]
-PositiveWidths = Positive | tuple[Positive, Positive, Positive]
+Widths = Annotated[
+    NonNegative | tuple[NonNegative, NonNegative, NonNegative],
+    one_of("give a number of 0 or more, or three: one for each axis."),
+]
+PositiveWidths = Annotated[
+    Positive | tuple[Positive, Positive, Positive],
+    one_of("give a number above 0, or three: one for each axis."),
+]
 
 
 class JumpSection(Section):
@@ -84,7 +93,7 @@ class SearchSection(Section):
 class ReturnsSection(Section):
     """Returns to the secondary by target shooting, corrected and optimised."""
 
-    seed: Annotated[int, Field(ge=0)] = 0
+    seed: Seed = 0
     offset_km: Positive | None = None
     """How far along the unstable direction a return starts. By default 1e-8 of length_km."""
     target: TargetSection
@@ -92,9 +101,9 @@ class ReturnsSection(Section):
     entry_altitude_km: NonNegative
     entry_angle_deg: Annotated[float, Field(gt=-89.0, lt=0.0)] | None = None
     """The inertial flight path angle. By default it is free."""
-    optimised: Annotated[int, Field(ge=0, le=1000)] = 8
+    optimised: Annotated[Whole, Field(ge=0, le=1000)] = 8
     """Hits to optimise, of each search and each kind of route."""
-    manifold_departures: Annotated[int, Field(ge=0, le=MAX_STARTS)] = 2000
+    manifold_departures: Annotated[Whole, Field(ge=0, le=MAX_STARTS)] = 2000
     """Starts of the search with no jump, on the manifold alone."""
     manifold_days: Positive | None = None
     """How long those are flown. By default, three periods."""

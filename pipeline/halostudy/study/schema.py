@@ -22,7 +22,7 @@ from halostudy.study.sweep import (
 )
 from halostudy.study.system import PRESETS, SystemOrPreset
 from halostudy.study.trajectory import TrajectorySection
-from halostudy.study.values import Section, Vector, refuse
+from halostudy.study.values import Section, Vector, at_home, refuse
 
 SHORTEST_YEAR_KM = 1e7
 """Primaries this far apart are a star and its planet: no moon's orbit is so wide."""
@@ -115,6 +115,12 @@ class Study(Section):
         if len(name.encode()) > 100:
             raise ValueError("it is longer than the limit of 100 bytes. Shorten it.")
         return name
+
+    @field_validator("results_dir")
+    @classmethod
+    def _has_a_home(cls, folder: Path) -> Path:
+        at_home(folder)
+        return folder
 
     @field_validator("name", "results_dir")
     @classmethod

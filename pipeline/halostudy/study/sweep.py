@@ -16,10 +16,12 @@ from halostudy.study.values import (
     Positives,
     Section,
     Vector,
+    Whole,
     any_case,
     as_list,
     refuse,
     respell,
+    words,
 )
 
 MAX_CELLS = 2_000_000
@@ -54,7 +56,7 @@ def _vector_or_name(value: Any, _: Any) -> Any:
     """One or the other, so that a fault in it gets one message and not one for each."""
     if not isinstance(value, str):
         return TypeAdapter(Vector, config=ConfigDict(allow_inf_nan=False)).validate_python(value)
-    name = respell(AxisName, value.lower().replace("antisun", "anti-sun"))
+    name = respell(AxisName, value)
     if name not in get_args(AxisName):
         raise ValueError("use sun, anti-sun, velocity, or a vector such as [1, 0, 0].")
     return name
@@ -118,7 +120,8 @@ class SweepSection(CorrectionSection):
 
     techniques: Annotated[
         tuple[Technique, ...],
-        BeforeValidator(as_list, json_schema_input_type=TechniqueName | list[TechniqueName]),
+        BeforeValidator(as_list),
+        words(TechniqueName, both=["HOI", "MOI"], all=get_args(TechniqueName)),
         SORTED_SET,
     ] = ("HOI", "MOI")
     """HOI ends on the reference, MOI on its stable manifold, and BOUNDED on any path that stays
@@ -156,7 +159,7 @@ class SweepSection(CorrectionSection):
 class SensitivitySection(Section):
     """The check of the sensitivities by finite differences."""
 
-    checked_cells: Annotated[int, Field(ge=0)] = 500
+    checked_cells: Annotated[Whole, Field(ge=0)] = 500
     """At most this many cells are checked, spread over the grid. Each takes four more solutions."""
 
 

@@ -11,8 +11,6 @@ FrameName = Literal["icrf", "ecliptic"]
 CentreName = Literal["earth", "moon", "sun", "barycentre", "earth-moon"]
 ScaleName = Literal["UTC", "TDB", "TT", "TAI", "GPS"]
 _OTHER_NAMES = {
-    "icrf": r"icrf\d|[ig]cr[fs]|(eme|mj|j)2000(eq)?|eme2k",
-    "ecliptic": r"eclip(tic)?(of)?j2000|m?j2000ec(liptic)?",
     "barycentre": r"ssb|(solarsystem)?barycent(er|re)",
     "earth-moon": r"emb|earthmoon(barycent(er|re))?",
     "TDB": "et",

@@ -1,28 +1,21 @@
 """The `trajectory` section: a real flight as the reference."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, WrapValidator, model_validator
+from pydantic import Field, model_validator
 
 from halostudy.study.mission import ForcesSection
 from halostudy.study.orbit import PointName
 from halostudy.study.tracks import Centre, Frame, TrackKeys
-from halostudy.study.values import DateText, InputFile, Section, Vector, any_case, refuse
+from halostudy.study.values import DateText, InputFile, Section, Vector, any_case, one_of, refuse
 
 PlaceName = Literal["start", "perigee"]
 _USUAL_PLANETS = ("jupiter", "mars", "saturn", "venus")
 
 
-def _number_or_fit(value: Any, check: Any) -> Any:
-    """One message for a fault, and not one for each of the two kinds."""
-    try:
-        return check(value.lower() if isinstance(value, str) else value)
-    except ValueError:
-        raise ValueError("give a number from 0 to 10, or fit.") from None
-
-
 AreaOrFit = Annotated[
-    Annotated[float, Field(ge=0.0, le=10.0)] | Literal["fit"], WrapValidator(_number_or_fit)
+    Annotated[float, Field(ge=0.0, le=10.0)] | Literal["fit"],
+    one_of("give a number from 0 to 10, or fit."),
 ]
 
 

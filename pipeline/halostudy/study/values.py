@@ -6,7 +6,7 @@ import re
 import unicodedata
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, get_args
+from typing import Annotated, Any, Literal, get_args
 
 from pydantic import (
     AfterValidator,
@@ -16,6 +16,7 @@ from pydantic import (
     Field,
     ValidationError,
     ValidationInfo,
+    WrapValidator,
     model_validator,
 )
 
@@ -56,26 +57,86 @@ def _whole(value: Any) -> Any:
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0.0, le=LARGEST)]
 NonNegative = Annotated[float, Field(ge=0.0, le=LARGEST)]
+Whole = Annotated[int, BeforeValidator(_whole)]
 Count = Annotated[int, Field(ge=1), BeforeValidator(_whole)]
+Seed = Annotated[int, Field(ge=0), BeforeValidator(_whole)]
 Vector = tuple[Number, Number, Number]
 State = tuple[Number, Number, Number, Number, Number, Number]
 
 
+_OTHER_NAMES = {
+    "north": "northern|n",
+    "south": "southern|s",
+    "L1": "1|(se|em)?-?l-?1",
+    "L2": "2|(se|em)?-?l-?2",
+    "lyapunov": "planar(-lyapunov)?|liapunov",
+    "sun-earth": "sunearth|earth-sun|sun-(emb|earth-moon)",
+    "earth-moon": "earthmoon|moon-earth",
+    "rtn": "ric|rsw|qsw|uvw",
+    "vnb": "vnc",
+    "rotating": "synodic",
+    "icrf": r"icrf\d|[ig]cr[fs]|(eme|mj|j)-?2000(-?eq)?|eme2k|eci",
+    "ecliptic": "eclip(tic)?-?(of)?-?j2000|m?j2000-?ec(liptic)?",
+    "anti-sun": "antisun|anti-?sunward|anti-?solar",
+    "sun": "sunward",
+    "velocity": "prograde",
+    "toward": "towards",
+    "perigee": "periapsis",
+}
+
+
 def respell(choices: Any, value: Any) -> Any:
-    """Accept a `Literal`'s words in any letter case, and with _ or a space for a hyphen."""
+    """Accept a `Literal`'s words in any letter case, with any divider, and by their other names."""
     if not isinstance(value, str):
         return value
-    spellings = {choice.lower(): choice for choice in get_args(choices)}
-    return spellings.get(re.sub("[_ ]", "-", unicodedata.normalize("NFKC", value).lower()), value)
+    plain = re.sub(r"[-_ /\N{EN DASH}]+", "-", unicodedata.normalize("NFKC", value).lower())
+    for choice in get_args(choices):
+        if plain == choice.lower() or re.fullmatch(_OTHER_NAMES.get(choice, "$^"), plain):
+            return choice
+    return value
 
 
 def any_case(choices: Any) -> BeforeValidator:
     return BeforeValidator(lambda value: respell(choices, value))
 
 
+def at_home(path: Path) -> Path:
+    """With ~ spelt out."""
+    try:
+        return path.expanduser()
+    except RuntimeError:
+        raise ValueError(f"{path.parts[0]} is no user's home. Give the whole path.") from None
+
+
+def one_of(remedy: str) -> WrapValidator:
+    """For a value of several kinds: one message for a fault, and not one for each kind."""
+
+    def checked(value: Any, check: Any) -> Any:
+        try:
+            return check(value.lower() if isinstance(value, str) else value)
+        except ValidationError:
+            raise ValueError(remedy) from None
+
+    return WrapValidator(checked)
+
+
+def words(choices: Any, **groups: Any) -> BeforeValidator:
+    """One word, a list, words with commas between them, or the name of a group of them."""
+
+    def listed(value: Any) -> Any:
+        given = re.split(r"\s*,\s*|\s+and\s+|\s+", value) if isinstance(value, str) else value
+        if not isinstance(given, list | tuple):
+            return given
+        return [each for word in given for each in groups.get(str(word).lower(), [word])]
+
+    return BeforeValidator(
+        listed, json_schema_input_type=choices | list[choices] | Literal[*groups]
+    )
+
+
 def _existing_file(path: Path, info: ValidationInfo) -> Path:
     folder = (info.context or {}).get("folder", Path())
-    places = [folder / path.expanduser(), path.expanduser()]
+    places = [folder / at_home(path), at_home(path)]
     found = next((place for place in places if os.path.isfile(place)), None)  # noqa: PTH113
     if not found:
         raise ValueError(f"there is no such file. Give its path from {folder.resolve()}.")
