@@ -17,6 +17,7 @@ from halostudy.mission.corrector import Conditions, correct
 from halostudy.mission.design import meet
 from halostudy.mission.lissajous import Lissajous, shape_with
 from halostudy.mission.patches import Patches, join_positions
+from halostudy.mission.search import Design, orbit_sizes_km
 from halostudy.plan import Plan
 from halostudy.report import mission as report
 from halostudy.report.corrections import corrections_of
@@ -338,3 +339,37 @@ def test_the_way_home_can_come_from_the_returns_stage(halo):
     found = mission_stage.build(settings, halo, returns.build(settings, halo, InProcess()))
     assert found.entry_longitude.item() == pytest.approx(-114, abs=1e-4)
     assert found.burn_cost.sum() < 90
+
+
+def test_a_mission_on_another_orbit_than_was_asked_is_no_answer(spec):
+    sizes_km = orbit_sizes_km(spec.trajectory)
+    design = Design(None, None, 0.0, 0.0, {"Ay": 0.0, "Az": 1.1 * sizes_km["Az"]})
+    assert design.checked(spec.trajectory)
+    with pytest.raises(SolverError, match=r"another orbit, with Ay .* hold_ay: false"):
+        replace(design, sizes_km={"Ay": 1.2 * sizes_km["Ay"]}).checked(spec.trajectory)
+
+
+@pytest.mark.slow
+def test_an_entry_date_that_drifts_is_refused_with_dates_that_work():
+    keys = {
+        "launch": {"date": "2021-12-25 12:20", "altitude_km": 200, "inclination_deg": 28.5},
+        "insertion": {"date": "2022-01-24"},
+        "burns": [{"date": "2023-06-01"}],
+        "entry": {
+            "altitude_km": 125,
+            "flight_path_deg": -8,
+            "latitude_deg": 20,
+            "longitude_deg": -114,
+        },
+        "backup": {"chances": 0},
+    }
+    base = {"name": "a", "system": "sun-earth", "halo": example("jwst")["halo"], "mission": keys}
+
+    def entering(date):
+        settings = study(base, mission={"entry": {"date": date}})
+        return mission_stage.build(settings, halo_stage.build(settings))
+
+    with pytest.raises(StudyError, match=r"2024-03-15: .* another orbit.* have one: 20") as refusal:
+        entering("2024-03-15")
+    found = entering(str(refusal.value)[-11:-1])
+    assert [found.ay.item(), found.az.item()] == pytest.approx([780_659, 440_000], rel=0.15)

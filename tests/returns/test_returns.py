@@ -147,3 +147,10 @@ def test_the_genesis_return(halo):
     assert (found.search_hits_via_l2_without_loop > 0).values.tolist() == [True, True, False]
     assert found.cost.where(found.via_l2 & (found.loops == 0)).min() <= 17.0
     assert_true_trajectories(halo, found)
+
+
+def test_hits_that_were_not_optimised_are_not_called_none(halo):
+    found = run(halo, optimised=0)
+    (tile,) = returns_section(halo, found).tiles
+    assert tile.value == f"{int(found.search_hits.sum()):,} hits"
+    assert "none was optimised" in tile.detail

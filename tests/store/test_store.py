@@ -2,6 +2,7 @@ import errno
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pytest
 import xarray as xr
 import zarr
@@ -63,3 +64,10 @@ def test_a_full_disk_leaves_the_old_store_whole(stored, nominal, monkeypatch):
 def test_a_folder_that_cannot_be_made_gets_a_message(stored, nominal):
     with pytest.raises(StudyError, match="Cannot write"):
         write_store(nominal, stored / "zarr.json" / "below-a-file.zarr", {})
+
+
+def test_text_with_no_entries_is_still_text(tmp_path):
+    empty = {"status": ("case", np.array([], object)), "name": ("case", np.array([], str))}
+    write_store(xr.Dataset(empty), tmp_path / "a.zarr", {})
+    stored = xr.open_zarr(tmp_path / "a.zarr")
+    assert [stored[name].dtype.kind for name in empty] == ["T", "T"]

@@ -101,3 +101,13 @@ def test_a_longer_transfer_is_never_dearer_to_a_random_halo(seed):
     limits = np.sort(usual_days * random.uniform(0.8, 2.0, 3))
     costs = [insertion(system, halo, days, scouts=300) for days in limits.tolist()]
     assert np.diff(costs).max() < 0.002
+
+
+def test_an_elliptic_parking_orbit_saves_its_own_speed_at_perigee():
+    def injection(**keys):
+        design = {"parking_altitude_km": 250, "max_transfer_days": 5, "scouts": 100} | keys
+        settings = study(example("earth-moon"), nominal={"design": design})
+        return nominal_stage.build(settings, halo_stage.build(settings), InProcess()).injection_cost
+
+    # From 250 km to GTO takes 2,440 m/s.
+    assert injection() - injection(parking_apogee_km=35_786) == pytest.approx(2440, abs=3)
