@@ -99,8 +99,8 @@ def test_any_mass_ratio_has_a_family_that_closes(mu, point):
 
 
 def test_later_members_and_the_south_can_be_chosen():
-    first = choose(family(), HaloSection(point="L2", az_km=75_000))
-    second = choose(family(), HaloSection(point="L2", az_km=75_000, member=2, branch="south"))
+    first, _ = choose(family(), HaloSection(point="L2", az_km=75_000))
+    second, _ = choose(family(), HaloSection(point="L2", az_km=75_000, member=2, branch="south"))
     assert first.extreme(2) == pytest.approx(-second.extreme(2))
     assert first.extreme(2) > 0
     assert second.period < 0.7 * first.period

@@ -132,7 +132,8 @@ def test_a_search_with_no_hit_gives_its_nearest_miss_and_is_repeatable(halo):
     )
     assert (first.sizes["hit"], first.sizes["candidate"], first.search_hits.item()) == (0, 0, 0)
     assert 1 < first.search_nearest_miss.item() == second.search_nearest_miss.item() < 1e7
-    assert "has no hit" in returns_section(halo, first).blocks[1].text
+    assert "has no hit" in first.warnings[0]
+    assert returns_section(halo, first).tiles[0].value == "none found"
 
 
 def test_a_search_that_branches_too_far_is_refused_with_its_size():
