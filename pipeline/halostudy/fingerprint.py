@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -37,4 +38,5 @@ def code_digest(module: str) -> str:
 
 def identity(module: str) -> str:
     """What a worker must share with the run that it serves."""
-    return f"halostudy {__version__}, code {code_digest(module)}"
+    python = f"Python {sys.version_info.major}.{sys.version_info.minor}"
+    return f"{python}, halostudy {__version__}, code {code_digest(module)}"

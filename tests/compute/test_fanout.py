@@ -16,7 +16,7 @@ import pytest
 from distributed import Security
 
 from halostudy import fingerprint
-from halostudy.compute import ledger
+from halostudy.compute import dispatch, ledger, relief
 from halostudy.compute.cluster import queue_cluster
 from halostudy.compute.fanout import Pool
 from halostudy.compute.jobs import solve_block
@@ -214,6 +214,7 @@ def test_job_scripts(tmp_path, monkeypatch, kind, lines):
     assert "tls://127.0.0.1" in script
     assert "--nthreads 1" in script
     assert "OPENBLAS_NUM_THREADS=1" in script
+    assert "MEMORY__PAUSE=False" in script
     assert f"'{tmp_path}/a b; $(c)/workers.log'" in script
 
 
@@ -225,3 +226,52 @@ def test_workers_started_by_slurm(tmp_path, monkeypatch, job, expected):
     compute = ComputeSection(cluster={"kind": "slurm", "jobs": 2, "wait_minutes": 2})
     with Pool(compute, tmp_path) as pool:
         assert_same(pool.fan_out(job, CASES, "sweep"), expected)
+
+
+def test_a_worker_that_is_paused_for_memory_gets_an_error(tmp_path, job):
+    with ExitStack() as stack:
+        _, address, worker = start_scheduler(stack, tmp_path)
+        stack.enter_context(dask_process(*worker, "--memory-limit", "50MB"))
+        pool = stack.enter_context(
+            Pool(ComputeSection(scheduler_address=address, timeout_s=5), tmp_path)
+        )
+        pool.client.wait_for_workers(1, timeout=60)
+        with pytest.raises(StudyError, match="paused 1 of 1 workers for lack of memory"):
+            pool.fan_out(job, [("HOI", 4, error, 1.0) for error in range(-400, 400)], "sweep")
+
+
+def test_a_worker_on_another_python_is_refused_before_any_case(tmp_path, job, monkeypatch):
+    ours = fingerprint.identity(type(job).__module__)
+    monkeypatch.setattr(dispatch, "identity", lambda _: ours.replace("Python 3.", "Python 4."))
+    with Pool(ComputeSection(workers=1), tmp_path) as pool:
+        monkeypatch.setattr(pool.client, "submit", None)
+        with pytest.raises(StudyError, match=r"Python 3\.\d+.* than this run \(Python 4"):
+            pool.fan_out(job, CASES[:1], "sweep")
+
+
+def test_a_batch_job_that_ends_is_replaced(tmp_path, monkeypatch, job, expected):
+    """Under a stand-in for sbatch, whose first job is ended once it has solved a block."""
+    scripts = {
+        "sbatch": 'cp "$1" job.sh; setsid bash job.sh >/dev/null 2>&1 & echo $! | tee -a jobs',
+        "scancel": 'kill -KILL -- "-$1"',
+    }
+    for name, text in scripts.items():
+        (tmp_path / name).write_text(f"#!/bin/bash\n{text}\n")
+        (tmp_path / name).chmod(0o755)
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    monkeypatch.setattr(relief, "GONE_S", 1.0)
+    monkeypatch.setattr(dispatch, "POLL_S", 0.05)
+    monkeypatch.setattr(dispatch, "BLOCKS_AHEAD", 1)
+    add, ended = ledger.Ledger.add, []
+
+    def add_and_end_the_job(*arguments):
+        add(*arguments)
+        if not ended:
+            ended.append(int((tmp_path / "jobs").read_text()))
+            os.killpg(ended[0], signal.SIGKILL)
+
+    monkeypatch.setattr(ledger.Ledger, "add", add_and_end_the_job)
+    with Pool(ComputeSection(cluster={"kind": "slurm", "wait_minutes": 1}), tmp_path) as pool:
+        assert_same(pool.fan_out(job, CASES, "sweep"), expected)
+    assert len((tmp_path / "jobs").read_text().split()) == 2

@@ -41,7 +41,7 @@ def connect(compute: ComputeSection, cores: int, folder: Path, stack: ExitStack)
         # Relative, as dask-jobqueue writes this path into the job script without quotes.
         keys = stack.enter_context(tempfile.TemporaryDirectory(prefix=".halostudy-keys-", dir="."))
         cluster = stack.enter_context(queue_cluster(compute.cluster, folder, Path(keys).name))
-        _submit(cluster, compute.cluster)
+        submit(cluster, compute.cluster)
     else:
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="halostudy-"))
         cluster = stack.enter_context(_local_cluster(compute.workers or cores, scratch))
@@ -116,6 +116,11 @@ def queue_cluster(section: ClusterSection, folder: Path, keys_folder: str) -> An
         f"exec >>{shlex.quote(str(folder / 'workers.log'))} 2>&1",
         *section.prologue,
         *(f"export {name}={value}" for name, value in ONE_THREAD.items()),
+        # A worker holds no results to spill, so one that paused for memory would never go on.
+        *(
+            f"export DASK_DISTRIBUTED__WORKER__MEMORY__{step}=False"
+            for step in ("TARGET", "SPILL", "PAUSE")
+        ),
     ]
     try:
         return make(
@@ -152,7 +157,7 @@ def _fresh_keys(folder: Path) -> Security:
     return Security(require_encryption=True, tls_ca_file=str(cert), **roles)
 
 
-def _submit(cluster: Any, section: ClusterSection) -> None:
+def submit(cluster: Any, section: ClusterSection) -> None:
     command = cluster.job_cls.submit_command
     if not shutil.which(command):
         raise StudyError(

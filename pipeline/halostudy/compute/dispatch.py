@@ -2,44 +2,127 @@
 
 import pickle
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from dataclasses import dataclass
 from functools import cache
+from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from distributed import Client, Future, KilledWorker
 from threadpoolctl import threadpool_limits
 
+from halostudy.compute.greeting import CALL
 from halostudy.compute.jobs import Case, Columns, Job, solve_block
 from halostudy.errors import StudyError
 from halostudy.fingerprint import identity
 
 POLL_S = 2.0
+BLOCKS_AHEAD, BLOCKS_A_THREAD = 64, 4
+"""Sent and not yet back. More would only fill the scheduler's memory."""
+
+Workers = dict[str, dict[str, Any]]
+
+
+@dataclass
+class Watch:
+    """Looks at the workers every few seconds, and ends a wait that has no hope."""
+
+    client: Client
+    patience_s: float
+    """With no workers."""
+    timeout_s: float
+    """With only paused ones, or a silent scheduler."""
+    tend: Callable[[Workers], None] | None = None
+    threads: int = 0
+    looked: float = 0.0
+    staffed: float = 0.0
+    moving: float = 0.0
+
+    def note_progress(self) -> None:
+        self.staffed = self.moving = time.monotonic()
+
+    def look(self) -> None:
+        if (now := time.monotonic()) - self.looked < POLL_S:
+            return
+        if self.client.scheduler is None:
+            raise OSError("the connection was lost")
+        ask = self.client.scheduler.identity
+        workers = self.client.sync(ask, n_workers=-1, callback_timeout=self.timeout_s)["workers"]
+        self.looked, self.threads = now, sum(each["nthreads"] for each in workers.values())
+        if self.tend:
+            self.tend(workers)
+        paused = [each for each in workers.values() if each["status"] == "paused"]
+        busy = any(
+            each["metrics"].get("task_counts", {}).get("executing") for each in workers.values()
+        )
+        self.staffed = now if workers else self.staffed
+        self.moving = now if busy or not paused else self.moving
+        if now - self.staffed > self.patience_s:
+            raise StudyError(
+                f"compute: the scheduler has had no workers for {self.patience_s:g} s. Start some, "
+                "or wait longer with compute.timeout_s (compute.cluster.wait_minutes for a batch "
+                "queue)."
+            )
+        if now - self.moving > self.timeout_s:
+            raise StudyError(
+                f"compute: dask has paused {len(paused)} of {len(workers)} workers for lack of "
+                f"memory, at a limit of {paused[0]['memory_limit'] / 1e6:,.0f} MB. Give each 1 GB. "
+                "The same command goes on from the finished cases."
+            )
 
 
 def solved_blocks(
-    client: Client, job: Job, blocks: Sequence[Sequence[Case]], patience_s: float
+    watch: Watch, job: Job, blocks: Iterable[Sequence[Case]]
 ) -> Iterator[tuple[Sequence[Case], Columns]]:
     """Each block with its results, as it is finished. Dask repeats those of a lost worker."""
-    module, task = type(job).__module__, _task()
+    client, module, unsent = watch.client, type(job).__module__, iter(blocks)
     ours, finished = identity(module), SimpleQueue[Future[Any]]()
-    waiting = {}
-    try:
-        for block in blocks:
-            payload = pickle.dumps((_solve_on_worker, job, block))
-            future = client.submit(task, module, ours, payload, pure=False)
+    waiting: dict[Future[Any], Sequence[Case]] = {}
+
+    def checked(answer: Any) -> Any:
+        if isinstance(answer, str):
+            raise StudyError(
+                f"compute: a worker has another version of the code or of Python ({answer}) than "
+                f"this run ({ours}). Install the same for the workers, and restart them."
+            )
+        return answer
+
+    def send_more() -> None:
+        room = BLOCKS_AHEAD + BLOCKS_A_THREAD * watch.threads - len(waiting)
+        for block in islice(unsent, max(room, 0)):
+            arguments = module, ours, pickle.dumps((_solve_on_worker, job, block))
+            future = client.submit(eval, CALL, {"arguments": arguments}, pure=False)
             waiting[future] = block
             future.add_done_callback(finished.put)
+
+    try:
+        # Workers that join later are asked again by each block, before it is unpacked.
+        for answer in client.run(
+            eval, CALL, {"arguments": (module, ours, None)}, on_error="return"
+        ).values():
+            checked("no halostudy, or an older one" if isinstance(answer, ImportError) else answer)
+        watch.note_progress()
+        send_more()
         while waiting:
-            future = _next_finished(client, finished, patience_s)
-            result = future.result(timeout=patience_s)
-            if isinstance(result, str):
-                raise StudyError(
-                    f"compute: a worker has another version of the code ({result}) than this run "
-                    f"({ours}). Install the same version for the workers, and restart them."
-                )
-            yield waiting.pop(future), result
+            try:
+                future = finished.get(timeout=POLL_S)
+                answer = future.result(timeout=POLL_S)
+            except Empty:
+                pass
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                # Its worker may have gone, and the result with it; dask then solves it again.
+                finished.put(future)
+            else:
+                watch.note_progress()
+                yield waiting.pop(future), checked(answer)
+            watch.look()
+            send_more()
+    except ImportError:
+        checked("no halostudy, or an older one")
     except KilledWorker as error:
         raise StudyError(
             "compute: workers keep dying. See their logs, and check their memory and walltime. "
@@ -52,24 +135,6 @@ def solved_blocks(
         ) from error
 
 
-def _next_finished(
-    client: Client, finished: SimpleQueue[Future[Any]], patience_s: float
-) -> Future[Any]:
-    staffed = time.monotonic()
-    while time.monotonic() - staffed < patience_s:
-        try:
-            return finished.get(timeout=POLL_S)
-        except Empty:
-            if client.scheduler is None:
-                raise OSError("the connection was lost") from None
-            if client.sync(client.scheduler.ncores, callback_timeout=patience_s):
-                staffed = time.monotonic()
-    raise StudyError(
-        f"compute: the scheduler has had no workers for {patience_s:g} s. Start some, or wait "
-        "longer with compute.timeout_s (compute.cluster.wait_minutes for a batch queue)."
-    )
-
-
 def _solve_on_worker(job: Job, block: Sequence[Case]) -> Columns:
     _use_one_thread()
     return solve_block(job, block)
@@ -79,20 +144,3 @@ def _solve_on_worker(job: Job, block: Sequence[Case]) -> Columns:
 def _use_one_thread() -> None:
     """For workers that someone else started, with whatever environment."""
     threadpool_limits(1)
-
-
-def _task() -> Callable[[str, str, bytes], Columns | str]:
-    """A nested function travels by value, so it runs even where the package is absent or old."""
-
-    def solve(module: str, expected: str, payload: bytes) -> Columns | str:
-        try:
-            from halostudy.fingerprint import identity  # noqa: PLC0415
-        except ImportError:
-            return "no halostudy"
-        if (found := identity(module)) != expected:
-            return found
-        function, *arguments = pickle.loads(payload)
-        return function(*arguments)
-
-    solve.__annotations__ = {}
-    return solve

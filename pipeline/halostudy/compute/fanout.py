@@ -12,9 +12,10 @@ from distributed import Client
 from tqdm import tqdm
 
 from halostudy.compute.cluster import connect
-from halostudy.compute.dispatch import solved_blocks
+from halostudy.compute.dispatch import Watch, solved_blocks
 from halostudy.compute.jobs import Case, Columns, Job, blank_columns
 from halostudy.compute.ledger import Ledger
+from halostudy.compute.relief import Relief
 from halostudy.study.compute import ComputeSection
 
 BLOCKS_WANTED = 24
@@ -36,6 +37,14 @@ class Pool(ExitStack):
     def client(self) -> Client:
         return connect(self.compute, self.cores, self.folder, self)
 
+    @cached_property
+    def _watch(self) -> Watch:
+        timeout_s, queue = self.compute.timeout_s, self.compute.cluster
+        if not queue:
+            return Watch(self.client, timeout_s, timeout_s)
+        relief = Relief(self.client.cluster, queue)
+        return Watch(self.client, 60.0 * queue.wait_minutes, timeout_s, relief)
+
     def fan_out(self, job: Job, cases: Sequence[Case], label: str) -> Columns:
         """Solve each of these cases that is not solved yet, with a progress bar.
 
@@ -51,6 +60,8 @@ class Pool(ExitStack):
         def fill(block: Sequence[Case], results: Columns) -> None:
             places = np.array([rows.pop(case, -1) for case in block])
             for name, values in results.items():
+                if values.dtype == object:  # A million cases then share a few strings.
+                    values[:] = list(map(sys.intern, values))
                 columns[name][places[places >= 0]] = values[places >= 0]
 
         for stored in ledger.blocks():
@@ -60,10 +71,8 @@ class Pool(ExitStack):
         if not todo:
             return columns
         size = min(LARGEST_BLOCK, len(todo) // BLOCKS_WANTED + 1)
-        blocks = [todo[start : start + size] for start in range(0, len(todo), size)]
-        queue = self.compute.cluster
-        patience_s = 60.0 * queue.wait_minutes if queue else self.compute.timeout_s
-        finished = solved_blocks(self.client, job, blocks, patience_s)
+        blocks = (todo[start : start + size] for start in range(0, len(todo), size))
+        finished = solved_blocks(self._watch, job, blocks)
         pause_s = 0.2 if sys.stderr.isatty() else 30.0
         with tqdm(None, label, len(cases), initial=reused, unit="case", mininterval=pause_s) as bar:
             for block, results in finished:
