@@ -3,11 +3,12 @@
 import argparse
 import io
 import json
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from halostudy import __version__
+from halostudy import __version__, estimates
 from halostudy.errors import StudyError
 from halostudy.plan import Plan
 from halostudy.preflight import check_inputs
@@ -19,9 +20,14 @@ from halostudy.study.schema import Study
 def _validate(arguments: argparse.Namespace) -> None:
     study = load_study(arguments.study)
     check_inputs(study)
-    print(f"{arguments.study} is valid. Stages: {', '.join(Plan(study).stages)}.")
+    plan, cores = Plan(study), os.cpu_count() or 1
+    total = estimates.whole(plan, list(plan.stages), cores)
+    estimates.check_room(study.folder, total.disk_mb)
+    estimates.check_memory(total.memory_mb)
+    print(f"{arguments.study} is valid. Stages: {', '.join(plan.stages)}.")
     if study.sweep:
         print(f"The sweep has {study.sweep.cells:,} cells.")
+    print(estimates.described(total, cores))
 
 
 def _schema(_: argparse.Namespace) -> None:

@@ -22,6 +22,7 @@ from halostudy.plan import Plan
 from halostudy.stages.references import dated_spec
 from halostudy.store.datasets import open_store
 from halostudy.store.files import replacing, writing
+from halostudy.store.seal import read_seal
 from halostudy.study.schema import Study
 
 STATES_A_STEP = 5
@@ -84,6 +85,10 @@ def _current(study: Study, stage: str) -> xr.Dataset:
     store = open_store(path)
     if key := _changed_key(json.loads(store.settings), plan.settings(stage)):
         raise StudyError(f"{key} has changed since {path} was made. Run the study again.")
+    if read_seal(path).get("sources") not in (None, plan.sources(stage)):
+        raise StudyError(
+            f"A file that the study reads has changed since {path} was made. Run it again."
+        )
     return store
 
 

@@ -3,10 +3,12 @@
 import json
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from halostudy.fingerprint import code_digest, digest
+from halostudy.store.seal import is_sealed_as
 from halostudy.study.schema import Study
 from halostudy.study.values import Section
 
@@ -108,6 +110,7 @@ class Plan:
         self.stages["report"] = Stage("report", tuple(self.stages), ("name", "published", *budget))
         self._values = study.model_dump(mode="json")
         self._fingerprints: dict[str, str] = {}
+        self._file_digest = cache(lambda file: digest(file.read_bytes()))
 
     def _take_the_trajectory_as_reference(self) -> None:
         for name, stage in self.stages.items():
@@ -147,17 +150,34 @@ class Plan:
             self._fingerprints[name] = self._digest(name)
         return self._fingerprints[name]
 
+    def sources(self, name: str) -> str:
+        """Changes with the files that the stage reads, or that any stage before it does."""
+        files = [
+            file for key in self._keys(name) for file in _files(getattr(self.study, key, None))
+        ]
+        return digest(*(self._file_digest(file) for file in dict.fromkeys(files)))
+
+    def origin(self, name: str) -> dict[str, str]:
+        """What a result's seal says of how it was made."""
+        return {"fingerprint": self.fingerprint(name), "sources": self.sources(name)}
+
+    def is_current(self, name: str) -> bool:
+        """Judged by the result itself: whether it was made as the study now asks, and is whole."""
+        return is_sealed_as(self.output(name), self.fingerprint(name))
+
+    @property
+    def left_over(self) -> list[Path]:
+        """Stores of stages that the study no longer has."""
+        unused = (self.output(stage.name) for stage in STAGES if stage.name not in self.stages)
+        return [path for path in unused if path.exists()]
+
     def _digest(self, name: str) -> str:
         stage = self.stages[name]
         return digest(
             json.dumps(self.settings(name)),
             code_digest(stage.module),
             code_digest("halostudy.store.datasets"),
-            *(
-                file.read_bytes()
-                for key in stage.keys
-                for file in _files(getattr(self.study, key, None))
-            ),
+            self.sources(name),
             *map(self.fingerprint, stage.inputs),
         )
 
@@ -167,8 +187,5 @@ class Plan:
         return self.study.folder / ".work"
 
     def stamp(self, name: str) -> Path:
-        """A file that exists only while the stage's result is up to date.
-
-        It lies beside the results, so that they stay honest when moved or shared.
-        """
+        """Snakemake's sign that the stage is done. It stands only while the result `is_current`."""
         return self.work_folder / f"{name}.{self.fingerprint(name)}.done"

@@ -12,9 +12,11 @@ import warnings
 import psutil
 import pytest
 import xarray as xr
+from snakemake.common.configfile import load_configfile
 
+from halostudy import load_study
 from halostudy.fingerprint import PACKAGE
-from tests.support import SMALL, example, snakemake, snakemake_command, write_study
+from tests.support import ROOT, SMALL, example, snakemake, snakemake_command, write_study
 
 pytestmark = pytest.mark.xdist_group("workflow")
 NAME = "l'étude 1; $HOME"
@@ -41,8 +43,10 @@ def finished(first_run, tmp_path):
     return tmp_path / "results" / NAME, vary
 
 
-def planned(path, **options):
-    return set(re.findall(r"^(\w+) +1$", snakemake(path, "-n", **options), re.MULTILINE)) - {"all"}
+def planned(path, *targets, **options):
+    return set(
+        re.findall(r"^(\w+) +1$", snakemake(path, *targets, "-n", **options), re.MULTILINE)
+    ) - {"all"}
 
 
 def test_a_run_ends_with_the_answer_and_its_failures(first_run):
@@ -84,7 +88,7 @@ def test_a_change_of_code_reruns_what_imports_it(finished, tmp_path):
 def test_a_name_stays_as_typed_and_a_folder_above_is_made_absolute(tmp_path):
     path = write_study(tmp_path, HALO_ONLY, results_dir="../above")
     plan = snakemake(path, "-n", "--summary", "--config", "name=1.10")
-    assert f"{tmp_path.parent.resolve()}/above/1.10/halo.zarr" in plan
+    assert f"{tmp_path.parent.resolve()}/above/1.10/.work/halo." in plan
 
 
 def test_bad_input_gets_a_message_and_loses_nothing(finished):
@@ -195,3 +199,108 @@ def test_two_studies_run_side_by_side_but_not_into_one_folder(tmp_path):
         assert xr.open_zarr(tmp_path / f"results/{az}/halo.zarr").az.values == pytest.approx(az)
         assert (tmp_path / f"results/{az}/report/index.html").exists()
         assert not (tmp_path / f"results/{az}/sweep.zarr").exists()
+
+
+@pytest.mark.parametrize("target", ["sweep.zarr", "./sweep.zarr/", "report", "report/index.html"])
+def test_a_result_named_as_the_target_is_brought_up_to_date(finished, target):
+    folder, vary = finished
+    word = f"{folder.relative_to(folder.parent.parent)}/{target}"
+    assert "sweep" in planned(vary(sweep={"tcm1_min_days": 2}), word)
+    assert not planned(vary(), word)
+
+
+def test_a_named_store_holds_the_new_numbers_and_a_rule_of_ones_own_can_read_it(tmp_path):
+    own = 'rule mine:\n  input: "results/small/halo.zarr"\n  output: touch("mine.txt")\n'
+    (tmp_path / "Snakefile").write_text(f'include: "{ROOT}/Snakefile"\n{own}')
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "mine",
+        "-c1",
+        "--configfile",
+        write_study(tmp_path, HALO_ONLY),
+    ]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    assert (tmp_path / "mine.txt").exists()
+    snakemake(write_study(tmp_path, HALO_ONLY, halo={"az_km": 300_000}), "results/small/halo.zarr")
+    assert xr.open_zarr(tmp_path / "results/small/halo.zarr").az.values == pytest.approx(300_000)
+
+
+def test_results_are_judged_by_what_they_hold(finished, tmp_path):
+    folder, vary = finished
+    (folder / "report/notes.txt").write_text("mine")
+    assert not planned(vary())
+    (folder / "report/index.html").unlink()
+    assert planned(vary()) == {"report"}
+    next((folder / "sensitivity.zarr/kink").rglob("0")).parent.rename(tmp_path / "gone")
+    assert planned(vary()) == {"sensitivity", "report"}
+    chunk = next(each for each in (folder / "sweep.zarr/cost/c").rglob("*") if each.is_file())
+    chunk.write_bytes(chunk.read_bytes()[:-1] + b"?")
+    assert planned(vary()) == {"sweep", "sensitivity", "report"}
+
+
+def test_another_studys_folder_copied_over_is_not_taken_for_this_ones(finished):
+    folder, vary = finished
+    snakemake(vary(results_dir="other", halo={"az_km": 300_000}), "halo")
+    shutil.copytree(folder.parent.parent / "other" / NAME, folder, dirs_exist_ok=True)
+    assert "halo" in planned(vary())
+
+
+def test_stores_of_a_removed_section_are_moved_aside(finished, tmp_path):
+    folder, _ = finished
+    output = snakemake(write_study(tmp_path, name=NAME, sweep=None))
+    assert "no longer makes sweep.zarr, so it was moved" in output
+    assert sorted(each.stem for each in folder.glob("*.zarr")) == ["halo", "manifold", "nominal"]
+    assert xr.open_zarr(next(folder.glob("outdated/*/sweep.zarr"))).cost.size == 6
+
+
+def test_ctrl_c_does_not_print_the_answer_of_the_run_before(finished):
+    folder, vary = finished
+    command = snakemake_command(vary(), "--forcerun", "halo")
+    with subprocess.Popen(
+        command,
+        cwd=folder.parent.parent,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),  # noqa: PLW1509
+    ) as run:
+        wait_for(
+            lambda: any(
+                "halo.py" in str(each.cmdline()) for each in psutil.Process(run.pid).children(True)
+            )
+        )
+        os.killpg(run.pid, signal.SIGINT)
+        output = run.communicate(timeout=120)[1]
+    assert "Worst cost" not in output
+    assert "The run did not finish" in output
+
+
+def test_a_full_disk_gets_one_line_and_loses_nothing(finished, tmp_path):
+    folder, vary = finished
+    (tmp_path / "sitecustomize.py").write_text(
+        "import shutil\nusage = shutil.disk_usage\n"
+        "shutil.disk_usage = lambda path: usage(path)._replace(free=2_000_000)\n"
+    )
+    output = snakemake(
+        vary(sweep={"tcm1_min_days": 2}), succeeds=False, env={"PYTHONPATH": str(tmp_path)}
+    )
+    assert f"The disk of {folder} has 2.0 MB free" in output.splitlines()[-1]
+    assert xr.open_zarr(folder / "sweep.zarr").cost.size == 6
+
+
+def test_a_remote_job_is_given_a_copy_that_snakemake_itself_can_read(first_run):
+    frozen = first_run[0].parent / "results" / NAME / ".work/study.json"
+    assert load_configfile(frozen)["name"] == NAME
+    assert load_study(frozen) == load_study(first_run[0])
+
+
+def test_a_snakemake_without_what_is_patched_is_named(tmp_path):
+    (tmp_path / "sitecustomize.py").write_text(
+        "from snakemake.settings import types\ndel types.load_configfile"
+    )
+    output = snakemake(
+        write_study(tmp_path), "-n", succeeds=False, env={"PYTHONPATH": str(tmp_path)}
+    )
+    assert "has no load_configfile, which halostudy needs" in output

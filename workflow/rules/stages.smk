@@ -1,18 +1,16 @@
 # The Snakefile sets PLAN.
 from halostudy import workflow as halostudy
 
-# One rule for each stage that the study turns on; halostudy/plan.py says what each depends on.
+# Two rules for each stage that the study turns on; halostudy/plan.py says what each depends on.
 for stage in PLAN.stages.values():
 
+    # Its output is a stamp alone, so that Snakemake never copies, restores or deletes a result.
     rule:
         name:
             stage.name
         input:
-            **{source: str(PLAN.output(source)) for source in stage.inputs},
-            stamps=[str(PLAN.stamp(source)) for source in stage.inputs],
+            [str(PLAN.stamp(source)) for source in stage.inputs],
         output:
-            # update() keeps the old result until the new one is whole.
-            result=update(directory(str(PLAN.output(stage.name)))),
             stamp=str(PLAN.stamp(stage.name)),
         log:
             str(halostudy.log_path(PLAN, stage.name)),
@@ -22,14 +20,34 @@ for stage in PLAN.stages.values():
             "../../environment.yml"
         threads: workflow.cores if stage.fans_out else 1
         resources:
-            mem_mb=4000,
+            **halostudy.resources(PLAN, stage.name, workflow.cores),
         params:
             stage=stage.name,
-            fingerprint=PLAN.fingerprint(stage.name),
         message:
             stage.name
         script:
             "../scripts/{params.stage}.py"
+
+    # For rules of your own that read the result.
+    rule:
+        name:
+            f"{stage.name}_result"
+        input:
+            str(PLAN.stamp(stage.name)),
+        output:
+            directory(str(PLAN.output(stage.name))),
+        localrule: True
+
+
+# Snakemake takes a file that exists for a target that is done, so a result named as one is a rule.
+for target, source in halostudy.results_named(PLAN).items():
+
+    rule:
+        name:
+            target
+        input:
+            str(PLAN.stamp(source)),
+        localrule: True
 
 
 onstart:
@@ -37,8 +55,8 @@ onstart:
 
 
 onsuccess:
-    halostudy.finish(PLAN)
+    halostudy.finish(PLAN, succeeded=True)
 
 
 onerror:
-    halostudy.finish(PLAN)
+    halostudy.finish(PLAN, succeeded=False)

@@ -1,6 +1,6 @@
 """Putting the sections together, and writing the page with its figures and tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
@@ -17,6 +17,7 @@ from halostudy.report.published import published_section
 from halostudy.report.returns import returns_section
 from halostudy.report.trajectory import trajectory_section
 from halostudy.store.files import replacing
+from halostudy.store.seal import write_seal
 from halostudy.study.schema import Study
 
 
@@ -31,7 +32,7 @@ class Report:
     def tiles(self) -> list[Tile]:
         return [tile for section in self.sections for tile in section.tiles]
 
-    def write(self, folder: Path) -> None:
+    def write(self, folder: Path, origin: Mapping[str, str] | None = None) -> None:
         """index.html, figures/, tables/, and summary.txt with the run's last lines."""
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("halostudy.report"),
@@ -55,6 +56,7 @@ class Report:
             for name, content in contents.items():
                 (draft / name).parent.mkdir(parents=True, exist_ok=True)
                 (draft / name).write_bytes(content)
+            write_seal(draft, origin or {})
 
 
 def build(study: Study, **stores: xr.Dataset) -> Report:

@@ -14,11 +14,18 @@ from zarr.codecs import ZstdCodec
 from halostudy import __version__
 from halostudy.errors import StudyError
 from halostudy.store.files import replacing
+from halostudy.store.seal import write_seal
 
 FORMAT_VERSION = 1
 
 
-def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) -> None:
+def write_store(
+    dataset: xr.Dataset,
+    path: Path,
+    settings: Mapping[str, Any],
+    origin: Mapping[str, str] | None = None,
+) -> None:
+    """`origin` goes into its seal."""
     dataset = dataset.assign_attrs(
         format_version=FORMAT_VERSION,
         halostudy_version=__version__,
@@ -36,6 +43,7 @@ def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) ->
     with replacing(path) as draft, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
         dataset.to_zarr(draft, mode="w-", zarr_format=3, consolidated=True, encoding=encoding)
+        write_seal(draft, origin or {})
 
 
 def open_store(path: Path) -> xr.Dataset:
@@ -46,8 +54,7 @@ def open_store(path: Path) -> xr.Dataset:
         _check_whole(path)
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise StudyError(
-            f"{path} is missing, damaged or not a halostudy store. Delete it and run the study "
-            "again."
+            f"{path} is missing, damaged or not a halostudy store. Run the study again."
         ) from error
     if version > FORMAT_VERSION:
         raise StudyError(

@@ -1,5 +1,6 @@
 """Writing so that a reader sees the old thing or the new, never a part."""
 
+import errno
 import os
 import shutil
 from collections.abc import Iterator
@@ -7,6 +8,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from halostudy.errors import StudyError
+
+SPARE_BYTES = 500_000
+"""Left free, for the logs that say that the disk is full."""
 
 
 @contextmanager
@@ -21,10 +25,15 @@ def writing(path: Path) -> Iterator[None]:
         ) from error
 
 
+def nearest_folder(folder: Path) -> Path:
+    """Itself, or what it would be made in."""
+    return next(each for each in [folder, *folder.parents] if each.exists())
+
+
 def check_writable(folder: Path) -> None:
     """Without making it, so that a dry run leaves no trace."""
     with writing(folder):
-        nearest = next(each for each in [folder, *folder.parents] if each.exists())
+        nearest = nearest_folder(folder)
         if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
             raise OSError(f"{nearest} is not a folder that you may write to")
 
@@ -38,6 +47,8 @@ def replacing(path: Path) -> Iterator[Path]:
         remove(draft)
         try:
             yield draft
+            if shutil.disk_usage(path.parent).free < SPARE_BYTES:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
             if path.is_dir():
                 remove(old)
                 path.rename(old)

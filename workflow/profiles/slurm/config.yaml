@@ -5,5 +5,3 @@
 executor: slurm
 jobs: 4
 latency-wait: 60
-default-resources:
-  runtime: 120
