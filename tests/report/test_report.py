@@ -1,3 +1,4 @@
+import io
 import shutil
 
 import pytest
@@ -6,7 +7,7 @@ from playwright.sync_api import sync_playwright
 from halostudy.compute.jobs import InProcess
 from halostudy.report import page
 from halostudy.report.answer import answer_section
-from halostudy.report.blocks import sheet
+from halostudy.report.blocks import Sheet
 from halostudy.report.optimality import sensitivity_section
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import manifold, moi_map, sensitivity
@@ -114,7 +115,8 @@ def test_tables_hold_the_results(folder):
 
 
 def test_text_in_a_table_is_never_a_formula():
-    assert sheet({"a": ["-1+2", "x,y"], "b": [-1.5, 0.0]}) == 'a,b\n\'-1+2,-1.5\n"x,y",0\n'
+    Sheet({"a": ["-1+2", "x,y"], "b": [-1.5, 0.0]}).write(text := io.StringIO())
+    assert text.getvalue() == 'a,b\n\'-1+2,-1.5\n"x,y",0\n'
 
 
 @pytest.mark.parametrize("width", [1200, 375])

@@ -50,7 +50,7 @@ def test_the_report_owns_up_to_few_samples_and_to_no_errors(run):
     assert "warnings" not in found.attrs
     section = dispersion_section(found)
     assert "too few samples" in section.tiles[1].detail
-    assert "injection_error_vy_km_s" in section.sheets["samples"]
+    assert "injection_error_vy_km_s" in section.sheets["samples"].columns
 
 
 def test_more_samples_keep_the_earlier_ones_and_another_seed_does_not(run):

@@ -2,10 +2,9 @@
 
 import base64
 import csv
-import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TextIO, TypeAlias
 
 import numpy as np
 import xarray as xr
@@ -14,6 +13,8 @@ from halostudy.dates import J2000_JD, format_days
 
 MISSING = "\N{EN DASH}"
 MAX_ROWS_SHOWN = 60
+ROWS_AT_ONCE = 10_000
+"""As Python's own numbers, which take four times the memory."""
 
 
 def number(value: float, decimals: int = 1) -> str:
@@ -78,36 +79,43 @@ Block: TypeAlias = Text | Picture | Scene | Table
 
 
 @dataclass(frozen=True)
+class Sheet:
+    """A CSV file, whose text is never held whole."""
+
+    columns: Mapping[str, Any]
+
+    def write(self, file: TextIO) -> None:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(self.columns)
+        arrays = [np.atleast_1d(values) for values in self.columns.values()]
+        for start in range(0, max((each.size for each in arrays), default=0), ROWS_AT_ONCE):
+            rows = np.arange(start, min(start + ROWS_AT_ONCE, arrays[0].size))
+            lists = [each[np.unravel_index(rows, each.shape)].tolist() for each in arrays]
+            writer.writerows(map(_sheet_cell, row) for row in zip(*lists, strict=True))
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
     blocks: Sequence[Block]
     tiles: Sequence[Tile] = ()
-    sheets: Mapping[str, str] = field(default_factory=dict)
+    sheets: Mapping[str, Sheet] = field(default_factory=dict)
     """CSV files by name."""
 
 
-def sheet(columns: Mapping[str, Any]) -> str:
-    """CSV text. NaN is left empty, and text that a spreadsheet would run is quoted."""
-
-    def cell(value: Any) -> Any:
-        if isinstance(value, float):
-            return f"{value:z.10g}" if value == value else ""  # noqa: PLR0124 - false for NaN.
-        is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{value}" if is_formula else value
-
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(columns)
-    lists = [np.asarray(values).ravel().tolist() for values in columns.values()]
-    writer.writerows(map(cell, row) for row in zip(*lists, strict=True))
-    return text.getvalue()
+def _sheet_cell(value: Any) -> Any:
+    """NaN is left empty, and text that a spreadsheet would run is quoted."""
+    if isinstance(value, float):
+        return f"{value:z.10g}" if value == value else ""  # noqa: PLR0124 - false for NaN.
+    is_formula = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if is_formula else value
 
 
-def dataset_sheet(dataset: xr.Dataset, names: Sequence[str], **more: xr.DataArray) -> str:
+def dataset_sheet(dataset: xr.Dataset, names: Sequence[str], **more: xr.DataArray) -> Sheet:
     """A row for each point of the first variable's grid, with units in the headings."""
     grid = dataset[names[0]]
     arrays = {str(name): dataset[name] for name in [*grid.dims, *names]} | more
-    return sheet(
+    return Sheet(
         {
             _heading(name, values.attrs.get("units", "1")): values.variable.set_dims(
                 dict(grid.sizes)

@@ -55,7 +55,7 @@ class Corrections:
                 for block in section.blocks
             ],
             [tile._replace(label=tile.label + self.qualifier) for tile in section.tiles],
-            {self.prefix + name: text for name, text in section.sheets.items()},
+            {self.prefix + name: sheet for name, sheet in section.sheets.items()},
         )
 
 

@@ -49,13 +49,16 @@ class Report:
         for section in self.sections:
             pictures = [block for block in section.blocks if isinstance(block, Picture)]
             contents |= {f"figures/{each.name}.png": each.png for each in pictures}
-            contents |= {
-                f"tables/{name}.csv": text.encode() for name, text in section.sheets.items()
-            }
         with replacing(folder) as draft:
             for name, content in contents.items():
                 (draft / name).parent.mkdir(parents=True, exist_ok=True)
                 (draft / name).write_bytes(content)
+            (draft / "tables").mkdir()
+            for section in self.sections:
+                for name, sheet in section.sheets.items():
+                    path = draft / "tables" / f"{name}.csv"
+                    with path.open("w", encoding="utf-8", newline="") as file:
+                        sheet.write(file)
             write_seal(draft, origin or {})
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from halostudy.report.blocks import Section, Table, Text, number, sheet
+from halostudy.report.blocks import Section, Sheet, Table, Text, number
 from halostudy.study.sweep import PublishedSection, PublishedTable
 
 AGREEMENT_M_S = 0.1
@@ -48,7 +48,7 @@ def published_section(sweep: xr.Dataset, published: PublishedSection) -> Section
         blocks.append(Text(f"{title}, {len(found)} cells. {tally}. {table.note}"))
         blocks.append(Table(f"{table.title}, cell by cell", header, rows, folded=True))
     columns = {name: [getattr(each, name) for each in everything] for name in Comparison._fields}
-    return Section("Published values", blocks, sheets={"published": sheet(columns)})
+    return Section("Published values", blocks, sheets={"published": Sheet(columns)})
 
 
 def _compare(sweep: xr.Dataset, table: PublishedTable) -> list[Comparison]:
