@@ -7,6 +7,7 @@ import math
 import os
 import shutil
 from pathlib import Path
+from statistics import fmean
 from typing import NamedTuple
 
 import psutil
@@ -14,12 +15,15 @@ import psutil
 from halostudy.errors import StudyError
 from halostudy.plan import Plan
 from halostudy.store.files import nearest_folder
+from halostudy.study.dispersion import DispersionSection
 from halostudy.study.schema import Study
-from halostudy.study.sweep import CorrectionSection
+from halostudy.study.sweep import SweepSection
 
 START_S, PROCESS_MB, WORKER_MB = 3.0, 300.0, 250.0
 """Of each stage, whatever its size."""
 CELL_S, DATED_CELL_S = 0.008, 0.03
+FEW_IMPULSES, FEW_IMPULSES_FACTOR = 2, 5.0
+"""A limit this low mostly binds, and then the impulses' times are searched for."""
 CASE_MB, CASE_DISK_MB = 7e-4, 5e-4
 MEMORY_MARGIN, TIME_MARGIN, LEAST_MINUTES = 2.0, 4.0, 10
 """For what a rule asks of a batch system, which ends a job that takes more."""
@@ -40,8 +44,10 @@ class Estimate(NamedTuple):
     disk_mb: float
 
 
-def _cell_s(section: CorrectionSection, *, is_dated: bool) -> float:
-    return (DATED_CELL_S if is_dated else CELL_S) * (2.0 if section.cone else 1.0)
+def _cell_s(section: SweepSection | DispersionSection, *, is_dated: bool) -> float:
+    limits = section.max_maneuvers if isinstance(section, SweepSection) else [section.max_maneuvers]
+    search = fmean(FEW_IMPULSES_FACTOR if limit <= FEW_IMPULSES else 1.0 for limit in limits)
+    return (DATED_CELL_S if is_dated else CELL_S) * search * (2.0 if section.cone else 1.0)
 
 
 def _corrections(study: Study, name: str) -> Work:
