@@ -1,0 +1,40 @@
+from types import SimpleNamespace
+
+import pytest
+
+from halostudy import StudyError, estimates
+from halostudy.plan import Plan
+from tests.support import GENESIS, study
+
+
+def plan_of(errors, **sections):
+    sweep = {
+        "techniques": ["HOI"],
+        "max_maneuvers": [4],
+        "launch_error_m_s": [index / 1000 for index in range(errors)],
+        "tcm1_min_days": [1 + index / 250 for index in range(1000)],
+    }
+    return Plan(study(GENESIS, sweep=sweep, **sections))
+
+
+def test_a_job_asks_for_more_as_its_sweep_grows():
+    small, large = (estimates.resources(plan_of(errors), "sweep", 2) for errors in (1, 1000))
+    assert small["mem_mb"] < 2000
+    assert small["runtime"] < 15
+    # A million cells were measured at 1.5 GB with two workers, and a cell at 4 to 11 ms.
+    assert 1500 < large["mem_mb"] < 4500
+    assert 92 < large["runtime"] < 600
+
+
+def test_a_stage_that_waits_for_a_queue_asks_for_that_time_and_not_for_its_workers_memory():
+    queued = plan_of(1, compute={"cluster": {"kind": "slurm", "wait_minutes": 300}})
+    here, there = (estimates.resources(plan, "sweep", 16) for plan in (plan_of(1), queued))
+    assert there["runtime"] > 300
+    assert there["mem_mb"] < here["mem_mb"] / 10
+
+
+def test_a_study_too_large_for_the_memory_is_refused(monkeypatch):
+    monkeypatch.setattr(estimates.psutil, "virtual_memory", lambda: SimpleNamespace(total=1e9))
+    estimates.check_memory(estimates.whole(plan_of(1), ["sweep"], 2).memory_mb)
+    with pytest.raises(StudyError, match=r"has 1\.0 GB of memory.*compute\.workers"):
+        estimates.check_memory(estimates.whole(plan_of(1000), ["sweep"], 2).memory_mb)
