@@ -69,7 +69,7 @@ def test_too_short_a_flight_is_refused():
     [
         ("jwst", {"point": "L1", "az_km": 120_000}, {}, 30.0),
         ("jwst", {}, {}, 10.0),
-        ("earth-moon", {"point": "L2"}, {"max_transfer_days": 10, "inclination_deg": None}, 950.0),
+        ("earth-moon", {"point": "L2"}, {"max_transfer_days": 10, "inclination_deg": None}, 906.5),
     ],
 )
 def test_other_missions(name, halo, limits, most_m_s):

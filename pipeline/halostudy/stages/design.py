@@ -28,6 +28,8 @@ OVERRUN = 1.3
 """A scout this much too long may still start a search."""
 KINDS_KEPT = 3
 """The best transfers of so many sectors are carried from one flight time to the next."""
+GAIN = 1e-5
+"""The least share of a cost that is worth another search."""
 
 _SHAPES = {"launch_state": (6,), "duration": (), "unknowns": (4,)}
 
@@ -93,7 +95,7 @@ def design(
     ]
     if inclination is None and orbit.has_manifolds:
         cases += [("manifold", limits[-1], side * offset_km / system.length_km) for side in (1, -1)]
-    found = _joined(found, _solved(pool, job, cases, "design"))
+    found = _traded(pool, job, _joined(found, _solved(pool, job, cases, "design")), limits)
     winners = [_cheapest(found, limit) for limit in limits]
     best = winners[-1]
     if best is None:
@@ -127,6 +129,25 @@ def _on_the_ladder(pool: Fanning, job: DesignJob, scouts: int, longest: float) -
         starts = _starts(found, period, below, KINDS_KEPT, overrun=1.0)
         cases = [("improve", rung, *start) for start in starts]
         found = _joined(found, _solved(pool, job, cases, f"rung-{number + 1}"))
+    return found
+
+
+def _traded(pool: Fanning, job: DesignJob, found: Columns, limits: list[float]) -> Columns:
+    """What is best under one limit is a good start under its neighbours, until nothing gains."""
+    costs = np.full(len(limits), np.inf)
+    for number in range(len(limits)):
+        winners = [_cheapest(found, limit) for limit in limits]
+        before = costs
+        costs = np.array([np.inf if row is None else found["cost"][row] for row in winners])
+        cases = [
+            ("improve", limit, *_start(found, row))
+            for index, row in enumerate(winners)
+            if row is not None and 0.0 < costs[index] < before[index] * (1.0 - GAIN)
+            for limit in limits[max(index - 1, 0) : index + 2]
+        ]
+        if not cases:
+            break
+        found = _joined(found, _solved(pool, job, cases, f"trade-{number + 1}"))
     return found
 
 
