@@ -85,7 +85,7 @@ class CorrectionSection(Section):
     later_maneuver_days: Positives | None = None
     """The first impulse is then at tcm1_min_days, and the others fall only on these days."""
     min_maneuver_m_s: NonNegative = 0.1
-    """Smaller impulses are removed and the rest solved again."""
+    """A smaller impulse is removed, or raised to this size if that is cheaper."""
     budget_m_s: Positive | None = None
     """What the report sets the costs against."""
     method: Annotated[MethodName, any_case(MethodName)] = "primer"
@@ -160,7 +160,7 @@ class SensitivitySection(Section):
     """The check of the sensitivities by finite differences."""
 
     checked_cells: Annotated[Whole, Field(ge=0)] = 500
-    """At most this many cells are checked, spread over the grid. Each takes four more solutions."""
+    """This many cells are checked, besides those at a kink. Each takes four more solutions."""
 
 
 class PublishedTable(Section):
