@@ -1,13 +1,16 @@
 import io
 import shutil
 
+import numpy as np
 import pytest
+import xarray as xr
 from playwright.sync_api import sync_playwright
 
 from halostudy.compute.jobs import InProcess
 from halostudy.report import page
 from halostudy.report.answer import answer_section
 from halostudy.report.blocks import Sheet
+from halostudy.report.dispersion import _bias_tile
 from halostudy.report.optimality import sensitivity_section
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import manifold, moi_map, sensitivity
@@ -145,3 +148,17 @@ def test_the_page_in_a_browser(folder, width):
         assert requests.count("file") == 1
         assert set(requests) <= {"file", "data", "blob"}
         assert not faults
+
+
+def test_the_best_bias_names_those_that_the_samples_cannot_tell_from_it():
+    def detail(high):
+        dv99 = np.array([40.0, 28.2, 28.0, 31.0])
+        interval = np.column_stack([dv99 - 0.1, dv99 + high])
+        first = xr.Dataset(
+            {"dv99": ("launch_bias", dv99), "dv99_interval": (("launch_bias", "bound"), interval)},
+            {"launch_bias": [0.0, 2.0, 2.5, 3.0], "bound": ["low", "high"], "tcm1_min": 1.0},
+        )
+        return _bias_tile(first).detail
+
+    assert "biases from +2 to +2.5 m/s" in detail(1.0)
+    assert "biases" not in detail(0.1)

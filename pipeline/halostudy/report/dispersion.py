@@ -104,6 +104,9 @@ def _bias_tile(first: xr.Dataset) -> Tile:
     detail = f"{number(dv99[best])} m/s after {counted(first.tcm1_min.item(), 'day')}"
     if best in (0, len(dv99) - 1):
         detail += "; at the end of those studied, so one beyond may be better"
+    alike = first.launch_bias.values[dv99 <= first.dv99_interval[best].sel(bound="high").item()]
+    if len(alike) > 1:
+        detail += f"; biases from {alike[0]:+g} to {alike[-1]:+g} m/s are within its 95% interval"
     return Tile(label, f"{first.launch_bias[best].item():+g} m/s", detail)
 
 
