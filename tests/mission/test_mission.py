@@ -333,10 +333,11 @@ def test_other_dates_and_more_forces(halo):
 def test_the_way_home_can_come_from_the_returns_stage(halo):
     section = example("genesis-return")["returns"]
     section |= {"searches": section["searches"][:1], "manifold_departures": 0, "connect_az_km": 9e9}
-    settings = study(
-        BASE, returns=section, mission={"return_from": "returns", "backup": {"chances": 0}}
-    )
+    # These ways home all need an orbit a fifth wider than the halo, which must be allowed.
+    keys = {"return_from": "returns", "backup": {"chances": 0}, "lissajous": {"hold_ay": False}}
+    settings = study(BASE, returns=section, mission=keys)
     found = mission_stage.build(settings, halo, returns.build(settings, halo, InProcess()))
+    assert found.ay.item() == pytest.approx(1.2 * halo.ay.item(), rel=0.01)
     assert found.entry_longitude.item() == pytest.approx(-114, abs=1e-4)
     assert found.burn_cost.sum() < 90
 
