@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.timing import timed
 from halostudy import load_study
-from halostudy.dates import J2000_JD
+from halostudy.common.dates import J2000_JD
 from halostudy.stages import trajectory
 from halostudy.stages.limits import cell_job
 from halostudy.stages.references import subject_of

@@ -1,5 +1,6 @@
 """Whole runs of large sweeps: time, the gain from a second worker, and the largest process."""
 
+import re
 import subprocess
 import sys
 import tempfile
@@ -12,7 +13,13 @@ import psutil
 import xarray as xr
 import yaml
 
-RUNS = [((100, 100), 1), ((100, 100), 2), ((400, 250), 2)]
+RUNS = [((100, 100), 1), ((100, 100), 2), ((400, 250), 2), ((1000, 1000), 2)]
+
+
+def peak_bytes(process):
+    """The kernel's own record, which a look twice a second could miss."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+    return 1024 * int(found[1]) if found else 0
 
 
 def run(errors, delays, workers, folder):
@@ -26,12 +33,13 @@ def run(errors, delays, workers, folder):
     }
     (folder / "study.yaml").write_text(yaml.safe_dump(study))
     command = [sys.executable, "-m", "snakemake", "--configfile", folder / "study.yaml"]
-    largest = 0
+    largest, cpu_s = 0, {}
     with subprocess.Popen(command, stderr=subprocess.DEVNULL, stdout=subprocess.DEVNULL) as child:
         while child.poll() is None:
-            with suppress(psutil.Error):
-                family = psutil.Process().children(recursive=True)
-                largest = max(largest, *(process.memory_info().rss for process in family))
+            with suppress(psutil.Error, OSError):
+                for process in psutil.Process().children(recursive=True):
+                    largest = max(largest, peak_bytes(process))
+                    cpu_s[process.pid] = sum(process.cpu_times()[:2])
             time.sleep(0.5)
     results = folder / study["name"]
     seconds = [
@@ -42,13 +50,13 @@ def run(errors, delays, workers, folder):
     print(
         f"{errors * delays:8}{optimal:9}{workers:9}",
         *(f"{s:11.1f}" for s in seconds),
-        f"{largest / 2**20:11.0f}",
+        f"{largest / 1e6:11.0f}{sum(cpu_s.values()):9.0f}",
         flush=True,
     )
 
 
 def main():
-    print("   cells  optimal  workers     sweep s  sensitiv. s    report s  largest MB")
+    print("   cells  optimal  workers     sweep s  sensitiv. s    report s  largest MB    CPU s")
     for grid, workers in RUNS:
         with tempfile.TemporaryDirectory() as folder:
             run(*grid, workers, Path(folder))

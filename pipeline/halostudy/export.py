@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import Floats, norms, running_integral
+from halostudy.common.arrays import Floats, norms, running_integral
 from halostudy.corrections.arcs import Arcs
 from halostudy.corrections.bounded import bounded_target
 from halostudy.corrections.reference import Burns

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from halostudy.fingerprint import code_digest, digest
+from halostudy.common.fingerprint import code_digest, digest
 from halostudy.store.seal import is_sealed_as
 from halostudy.study.schema import Study
 from halostudy.study.values import Section

@@ -15,7 +15,7 @@ import psutil
 import pytest
 from distributed import Security
 
-from halostudy import fingerprint
+from halostudy.common import fingerprint
 from halostudy.compute import dispatch, ledger, relief
 from halostudy.compute.cluster import queue_cluster
 from halostudy.compute.fanout import Pool

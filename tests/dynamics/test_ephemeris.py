@@ -2,7 +2,7 @@ import erfa
 import numpy as np
 import pytest
 
-from halostudy.dates import J2000_JD, parse_date
+from halostudy.common.dates import J2000_JD, parse_date
 from halostudy.dynamics import ephemeris
 from halostudy.dynamics.frames import RotatingFrame
 from halostudy.errors import StudyError

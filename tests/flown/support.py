@@ -4,9 +4,9 @@ from functools import cache
 
 import numpy as np
 
+from halostudy.common.dates import J2000_JD
 from halostudy.corrections.arcs import Arcs
 from halostudy.corrections.reference import Burns
-from halostudy.dates import J2000_JD
 from halostudy.dynamics.earth import to_earth_fixed
 from halostudy.dynamics.solar import Forces, SolarModel
 from halostudy.dynamics.system import System

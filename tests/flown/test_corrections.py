@@ -9,8 +9,8 @@ from oem import OrbitEphemerisMessage
 
 import halostudy
 from halostudy.cli import main
+from halostudy.common.dates import J2000_JD
 from halostudy.compute.jobs import InProcess
-from halostudy.dates import J2000_JD
 from halostudy.dynamics.solar import Forces
 from halostudy.plan import Plan
 from halostudy.report import page

@@ -11,7 +11,7 @@ from astropy.time import Time
 from astropy.utils import iers
 from oem import OrbitEphemerisMessage
 
-from halostudy import text as text_module
+from halostudy.common import text as text_module
 from halostudy.dynamics.solar import Forces, SolarModel
 from halostudy.dynamics.system import System
 from halostudy.errors import StudyError

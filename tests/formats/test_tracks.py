@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from halostudy.dates import J2000_JD, format_days
+from halostudy.common.dates import J2000_JD, format_days
 from halostudy.dynamics.ephemeris import ASTRONOMICAL_UNIT_KM, ECLIPTIC_TO_ICRF, body_states
 from halostudy.dynamics.frames import RotatingFrame
 from halostudy.errors import StudyError

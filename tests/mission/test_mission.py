@@ -6,8 +6,8 @@ import pytest
 from oem import OrbitEphemerisMessage
 
 from halostudy.cli import main
+from halostudy.common.dates import J2000_JD, format_days
 from halostudy.compute.jobs import InProcess
-from halostudy.dates import J2000_JD, format_days
 from halostudy.dynamics.model import transition
 from halostudy.dynamics.solar import Forces
 from halostudy.errors import SolverError, StudyError

@@ -15,7 +15,7 @@ import xarray as xr
 from snakemake.common.configfile import load_configfile
 
 from halostudy import load_study
-from halostudy.fingerprint import PACKAGE
+from halostudy.common.fingerprint import PACKAGE
 from tests.support import ROOT, SMALL, example, snakemake, snakemake_command, write_study
 
 pytestmark = pytest.mark.xdist_group("workflow")

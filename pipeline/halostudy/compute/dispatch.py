@@ -13,10 +13,10 @@ from typing import Any
 from distributed import Client, Future, KilledWorker
 from threadpoolctl import threadpool_limits
 
+from halostudy.common.fingerprint import identity
 from halostudy.compute.greeting import CALL
 from halostudy.compute.jobs import Case, Columns, Job, solve_block
 from halostudy.errors import StudyError
-from halostudy.fingerprint import identity
 
 POLL_S = 2.0
 BLOCKS_AHEAD, BLOCKS_A_THREAD = 64, 4

@@ -3,7 +3,7 @@
 import pickle
 from typing import Any
 
-from halostudy.fingerprint import identity
+from halostudy.common.fingerprint import identity
 
 CALL = "__import__('importlib').import_module('halostudy.compute.greeting').answer(*arguments)"
 """Sent as text: a function would travel as bytecode, which crashes another version of Python."""

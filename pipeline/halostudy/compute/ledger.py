@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from halostudy.common.fingerprint import code_digest, digest
 from halostudy.compute.jobs import Case, Columns, Job
-from halostudy.fingerprint import code_digest, digest
 from halostudy.store.files import remove, replacing, writing
 
 _TEXTS = ("status", "reason")

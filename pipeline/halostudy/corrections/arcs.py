@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.corrections.reference import Burns
 from halostudy.dynamics.model import ForceModel, chain, inverses, radians_passed
 from halostudy.dynamics.path import Path

@@ -13,7 +13,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.optimize import brentq
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.corrections.arcs import Arcs
 from halostudy.corrections.flight import Flight
 from halostudy.corrections.reference import Burns, Reference

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.corrections.bounded import nudged_to_stay
 from halostudy.corrections.methods import MOST_BURNS
 from halostudy.corrections.nominal import Nominal

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.model import ForceModel
 
 Axis: TypeAlias = tuple[float, float, float] | Literal["sun", "anti-sun", "velocity"]

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from halostudy.arrays import Floats, Integers, hermite, norms
+from halostudy.common.arrays import Floats, Integers, hermite, norms
 from halostudy.corrections.cone import Cone, Cones, carried
 from halostudy.corrections.reference import Burns
 from halostudy.corrections.targets import Target

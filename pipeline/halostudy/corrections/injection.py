@@ -4,7 +4,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.ephemeris import body_states
 from halostudy.dynamics.frames import pair_with
 from halostudy.dynamics.model import ForceModel

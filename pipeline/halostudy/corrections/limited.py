@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from halostudy.arrays import Floats, failing_on_breakdown, norms
+from halostudy.common.arrays import Floats, failing_on_breakdown, norms
 from halostudy.corrections.flight import Flight
 from halostudy.corrections.linear import Demand, approach, fewer_burns, least_total
 from halostudy.corrections.newton import Optimum, refine

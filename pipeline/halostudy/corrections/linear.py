@@ -10,7 +10,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from halostudy.arrays import Floats, Integers, failing_on_breakdown, frames_about, norms
+from halostudy.common.arrays import Floats, Integers, failing_on_breakdown, frames_about, norms
 from halostudy.corrections.flight import Flight, Move
 from halostudy.corrections.reference import Burns
 from halostudy.errors import SolverError

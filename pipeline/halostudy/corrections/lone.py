@@ -5,7 +5,7 @@ Fewer than two burns cannot meet six conditions exactly, so these meet them with
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.corrections.flight import Flight, Move
 from halostudy.corrections.linear import Demand, solve_cones
 from halostudy.corrections.newton import Optimum

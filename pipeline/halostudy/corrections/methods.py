@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from halostudy.arrays import failing_on_breakdown, norms
+from halostudy.common.arrays import failing_on_breakdown, norms
 from halostudy.corrections.flight import Flight, Move
 from halostudy.corrections.limited import (
     NEW_BURN_SHARE,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.corrections.methods import MOST_BURNS
 from halostudy.corrections.reference import Reference
 from halostudy.corrections.solver import Corrector

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from halostudy.arrays import Floats, Mask, failing_on_breakdown, frames_about, norms
+from halostudy.common.arrays import Floats, Mask, failing_on_breakdown, frames_about, norms
 from halostudy.corrections.cone import Cones, carried
 from halostudy.corrections.flight import Flight, Move
 from halostudy.corrections.reference import Burns

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.spatial import KDTree
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.corrections.reference import Burns
 from halostudy.dynamics.model import ForceModel
 from halostudy.dynamics.path import Path

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.corrections.flight import Flight
 
 NUDGE_RAD = 1e-3

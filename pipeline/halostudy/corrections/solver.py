@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from halostudy.arrays import Floats, failing_on_breakdown, norms
+from halostudy.common.arrays import Floats, failing_on_breakdown, norms
 from halostudy.corrections.bounded import BoundedTarget
 from halostudy.corrections.cone import Cone
 from halostudy.corrections.flight import Flight, Rendezvous

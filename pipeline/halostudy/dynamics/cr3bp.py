@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import heyoka
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.dynamics.compiler import prepare_compiler
 from halostudy.dynamics.integrators import LANES, fly_batches, fly_steps, split_field
 from halostudy.dynamics.model import Field

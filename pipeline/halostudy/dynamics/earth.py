@@ -4,8 +4,8 @@ import warnings
 
 import numpy as np
 
-from halostudy.arrays import Floats
-from halostudy.dates import J2000_JD
+from halostudy.common.arrays import Floats
+from halostudy.common.dates import J2000_JD
 from halostudy.dynamics.ephemeris import body_states, extra
 
 SPIN_RAD_DAY = 2 * np.pi * 1.00273781191135448

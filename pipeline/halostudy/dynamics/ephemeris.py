@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from halostudy.arrays import Floats
-from halostudy.dates import J2000_JD, Date, format_days
+from halostudy.common.arrays import Floats
+from halostudy.common.dates import J2000_JD, Date, format_days
 from halostudy.dynamics.system import SECONDS_PER_DAY
 from halostudy.errors import StudyError
 

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.ephemeris import body_states
 from halostudy.dynamics.system import SECONDS_PER_DAY
 

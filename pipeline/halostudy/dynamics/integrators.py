@@ -6,7 +6,7 @@ from typing import Any
 import heyoka
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.dynamics.model import Field
 from halostudy.dynamics.path import Path
 from halostudy.errors import SolverError

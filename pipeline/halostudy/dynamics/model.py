@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms, running_integral
+from halostudy.common.arrays import Floats, norms, running_integral
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.system import System
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.model import transition
 from halostudy.dynamics.path import Path

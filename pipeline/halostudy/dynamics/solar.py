@@ -13,7 +13,7 @@ import heyoka
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from halostudy.arrays import Floats, Integers, norms
+from halostudy.common.arrays import Floats, Integers, norms
 from halostudy.dynamics.compiler import prepare_compiler
 from halostudy.dynamics.ephemeris import ASTRONOMICAL_UNIT_KM, GM_KM3_S2, body_states, check_span
 from halostudy.dynamics.frames import RotatingFrame, pair_with

@@ -7,7 +7,7 @@ from typing import Any
 import heyoka
 import numpy as np
 
-from halostudy.arrays import Floats, Mask
+from halostudy.common.arrays import Floats, Mask
 from halostudy.dynamics.cr3bp import equations_of_motion
 from halostudy.dynamics.system import System
 

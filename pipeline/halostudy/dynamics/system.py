@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy.optimize import brentq
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 
 Body: TypeAlias = Literal["primary", "secondary"]
 Point: TypeAlias = Literal["L1", "L2"]

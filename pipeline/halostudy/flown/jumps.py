@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from halostudy.arrays import Floats, Integers, Mask, norms
+from halostudy.common.arrays import Floats, Integers, Mask, norms
 from halostudy.dynamics.solar import EARTH_J2, EARTH_RADIUS_KM, MOON_RADIUS_KM, SolarModel
 from halostudy.errors import SolverError
 from halostudy.flown.rows import Rows

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from halostudy.arrays import Floats, Integers, norms, running_integral
+from halostudy.common.arrays import Floats, Integers, norms, running_integral
 from halostudy.dynamics.solar import EARTH_RADIUS_KM, SolarModel
 from halostudy.errors import SolverError
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halostudy.arrays import norms
+from halostudy.common.arrays import norms
 from halostudy.flown.rows import Rows
 
 TRIAL_M2_KG, LARGEST_M2_KG = 0.05, 10.0

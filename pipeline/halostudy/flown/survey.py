@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.corrections.arcs import Arcs
 from halostudy.corrections.reference import Burns
 from halostudy.dynamics.solar import EARTH_RADIUS_KM

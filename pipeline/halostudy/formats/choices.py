@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from halostudy.dates import parse_date
+from halostudy.common.dates import parse_date
 from halostudy.dynamics.ephemeris import tdb_days
 from halostudy.errors import StudyError
 

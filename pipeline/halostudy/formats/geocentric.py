@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
-from halostudy.dates import J2000_JD
+from halostudy.common.arrays import Floats, norms
+from halostudy.common.dates import J2000_JD
 from halostudy.dynamics.ephemeris import (
     ECLIPTIC_TO_ICRF,
     body_states,

@@ -6,7 +6,7 @@ from itertools import chain, compress, count, repeat
 from pathlib import Path
 from typing import NamedTuple
 
-from halostudy.dates import parse_date
+from halostudy.common.dates import parse_date
 from halostudy.dynamics.ephemeris import tdb_days
 from halostudy.errors import StudyError
 

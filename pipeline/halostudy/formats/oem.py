@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.errors import StudyError
 from halostudy.formats.ccsds import Keywords
 from halostudy.formats.choices import Choices

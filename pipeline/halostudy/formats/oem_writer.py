@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from halostudy.arrays import Floats
-from halostudy.dates import format_days
+from halostudy.common.arrays import Floats
+from halostudy.common.dates import format_days
 
 DEGREE = 7
 

@@ -8,8 +8,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from halostudy.arrays import Floats
-from halostudy.covariance import check_covariance
+from halostudy.common.arrays import Floats
+from halostudy.common.covariance import check_covariance
+from halostudy.common.text import read_blocks
 from halostudy.dynamics.ephemeris import check_span
 from halostudy.errors import StudyError
 from halostudy.formats.ccsds import Keywords, message_lines
@@ -17,7 +18,6 @@ from halostudy.formats.choices import NO_CHOICES, Choices
 from halostudy.formats.conventions import TIME_SCALE
 from halostudy.formats.geocentric import geocentric
 from halostudy.formats.tracks import Track
-from halostudy.text import read_blocks
 
 MAX_BYTES = 2**20
 _COMPONENTS = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.errors import StudyError
 
 MAX_ROWS = 2_000_000

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
-from halostudy.dates import parse_date
+from halostudy.common.arrays import Floats, norms
+from halostudy.common.dates import parse_date
+from halostudy.common.text import ends_in_space
 from halostudy.dynamics.ephemeris import tdb_days
 from halostudy.formats.lines import LARGEST, Line
 from halostudy.formats.records import check_count
-from halostudy.text import ends_in_space
 
 Clock = Callable[[Sequence[str]], Floats]
 """From a file's times to days of TDB since J2000. It raises `ValueError`, with the remedy."""

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.ephemeris import GM_KM3_S2, span_days
 from halostudy.dynamics.system import SECONDS_PER_DAY
 from halostudy.formats.choices import Choices

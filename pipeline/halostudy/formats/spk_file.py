@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.dynamics.ephemeris import extra
 from halostudy.errors import StudyError
 from halostudy.formats.lines import LARGEST

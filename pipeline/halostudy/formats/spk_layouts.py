@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halostudy.arrays import Floats
-from halostudy.dates import J2000_JD
+from halostudy.common.arrays import Floats
+from halostudy.common.dates import J2000_JD
 from halostudy.dynamics.system import SECONDS_PER_DAY
 
 TYPES = (1, 2, 3, 5, 8, 9, 10, 12, 13, 14, 15, 17, 18, 19, 20, 21)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.dynamics.system import SECONDS_PER_DAY
 from halostudy.formats.spice import short_name, toolkit
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.dynamics.ephemeris import tdb_ahead_days
 from halostudy.dynamics.system import SECONDS_PER_DAY
 from halostudy.errors import StudyError

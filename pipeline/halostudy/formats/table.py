@@ -8,8 +8,8 @@ from itertools import chain, islice
 from operator import itemgetter
 from pathlib import Path
 
-from halostudy.arrays import Floats
-from halostudy.dates import SCALES, parse_date
+from halostudy.common.arrays import Floats
+from halostudy.common.dates import SCALES, parse_date
 from halostudy.errors import StudyError
 from halostudy.formats.choices import Choices
 from halostudy.formats.conventions import CENTRE, FRAME, TIME_SCALE, Convention

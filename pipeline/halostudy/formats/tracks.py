@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halostudy.arrays import Floats
-from halostudy.dates import format_days
+from halostudy.common.arrays import Floats
+from halostudy.common.dates import format_days
+from halostudy.common.text import read_blocks, read_start
 from halostudy.dynamics.ephemeris import check_span
 from halostudy.errors import StudyError
 from halostudy.formats.ccsds import message_lines
@@ -21,7 +22,6 @@ from halostudy.formats.records import Segment, in_force
 from halostudy.formats.spk import read_spk
 from halostudy.formats.stk import read_stk
 from halostudy.formats.table import read_table
-from halostudy.text import read_blocks, read_start
 
 __all__ = ["Choices", "Track", "geocentric", "read_track"]
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from halostudy.arrays import Floats, failing_on_breakdown, norms
+from halostudy.common.arrays import Floats, failing_on_breakdown, norms
 from halostudy.errors import SolverError
 from halostudy.lowthrust.shooting import Shooting
 

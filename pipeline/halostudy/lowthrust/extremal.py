@@ -13,7 +13,7 @@ from typing import Any
 import heyoka
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.cr3bp import equations_of_motion
 from halostudy.errors import SolverError
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import brentq
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.system import BODIES, TURN, Body, System
 from halostudy.errors import SolverError

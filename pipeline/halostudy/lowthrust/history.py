@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.system import System
 from halostudy.errors import SolverError

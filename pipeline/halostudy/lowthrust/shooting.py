@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.system import TURN
 from halostudy.lowthrust import extremal
 from halostudy.lowthrust.extremal import (

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.dynamics.system import System
 from halostudy.errors import SolverError
 from halostudy.lowthrust import extremal, guesses

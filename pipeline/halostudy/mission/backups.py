@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from halostudy.arrays import Floats, failing_on_breakdown, norms
+from halostudy.common.arrays import Floats, failing_on_breakdown, norms
 from halostudy.dynamics.earth import SPIN_RAD_DAY
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.solar import EARTH_RADIUS_KM, SolarModel

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.earth import SPIN_RAD_DAY, to_earth_fixed
 from halostudy.dynamics.ephemeris import ECLIPTIC_TO_ICRF
 from halostudy.dynamics.periapsis import periapsis_speed

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from halostudy.arrays import Floats, failing_on_breakdown, norms
-from halostudy.dates import format_days
+from halostudy.common.arrays import Floats, failing_on_breakdown, norms
+from halostudy.common.dates import format_days
 from halostudy.dynamics.solar import SolarModel
 from halostudy.errors import SolverError
 from halostudy.mission.constraints import Constraint

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.ephemeris import body_states
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.solar import EARTH_RADIUS_KM, SolarModel

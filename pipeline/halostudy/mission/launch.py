@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.earth import to_earth_fixed
 from halostudy.dynamics.solar import EARTH_RADIUS_KM, SolarModel
 from halostudy.errors import SolverError

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.model import chain, inverses
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.solar import SolarModel

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from halostudy.arrays import Floats, failing_on_breakdown, norms, running_integral
+from halostudy.common.arrays import Floats, failing_on_breakdown, norms, running_integral
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.model import chain
 from halostudy.dynamics.path import Path

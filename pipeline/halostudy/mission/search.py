@@ -7,7 +7,7 @@ from itertools import islice
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.errors import SolverError
 from halostudy.mission import guess
 from halostudy.mission.design import Brief, assemble

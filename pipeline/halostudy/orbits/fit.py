@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.spatial import KDTree
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.errors import SolverError
 from halostudy.orbits.family import Family
 from halostudy.orbits.periodic import PeriodicOrbit

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.system import Body, System
 from halostudy.errors import SolverError

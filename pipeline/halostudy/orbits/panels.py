@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.errors import SolverError
 
 PANEL_WIDTH = 0.05

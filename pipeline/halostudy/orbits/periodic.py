@@ -6,7 +6,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.model import transition
 from halostudy.dynamics.path import Path

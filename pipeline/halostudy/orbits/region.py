@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from halostudy.arrays import Floats, Mask, norms
+from halostudy.common.arrays import Floats, Mask, norms
 from halostudy.dynamics.model import ForceModel
 from halostudy.dynamics.system import Point, outward
 from halostudy.orbits.richardson import linear_rates

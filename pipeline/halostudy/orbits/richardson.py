@@ -7,7 +7,7 @@ Coefficients keep his names. Lengths are in units of the point's distance from t
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.dynamics.system import Point, System, outward
 
 

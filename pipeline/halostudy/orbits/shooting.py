@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.model import transition
 from halostudy.errors import SolverError

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import norms
+from halostudy.common.arrays import norms
 from halostudy.errors import CONVERGED
 from halostudy.report.blocks import (
     MAX_ROWS_SHOWN,

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple, TextIO, TypeAlias
 import numpy as np
 import xarray as xr
 
-from halostudy.dates import J2000_JD, format_days
+from halostudy.common.dates import J2000_JD, format_days
 
 MISSING = "\N{EN DASH}"
 MAX_ROWS_SHOWN = 60

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import norms
-from halostudy.dates import J2000_JD, format_days
+from halostudy.common.arrays import norms
+from halostudy.common.dates import J2000_JD, format_days
 from halostudy.report.blocks import Section, Text, dataset_sheet, number
 from halostudy.report.drawing import (
     BLUE,

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.errors import CONVERGED
 from halostudy.report.blocks import Section, Table, Text, counted, dataset_sheet, number
 from halostudy.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY, spread

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import norms
+from halostudy.common.arrays import norms
 from halostudy.errors import CONVERGED
 from halostudy.report.blocks import (
     Picture,

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.report.blocks import Picture, Scene
 from halostudy.report.drawing import GREY, INK, legend_below, panels, picture
 from halostudy.stages.specs import stored_system

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import root
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.errors import SolverError
 from halostudy.orbits.manifold import branch, seeds
 from halostudy.orbits.periodic import Kind, PeriodicOrbit

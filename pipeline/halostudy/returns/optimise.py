@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import minimize
 
-from halostudy.arrays import Floats, failing_on_breakdown, norms
+from halostudy.common.arrays import Floats, failing_on_breakdown, norms
 from halostudy.dynamics.model import transition
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.periapsis import periapses, periapsis_derivatives

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halostudy.arrays import Floats, Integers
+from halostudy.common.arrays import Floats, Integers
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.system import System
 

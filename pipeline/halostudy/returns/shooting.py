@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halostudy.arrays import Floats, Integers, hermite, norms
+from halostudy.common.arrays import Floats, Integers, hermite, norms
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.swarm import may_enter, traces

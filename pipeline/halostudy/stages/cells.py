@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from halostudy.arrays import norms
+from halostudy.common.arrays import norms
 from halostudy.corrections.bounded import bounded_target
 from halostudy.corrections.cone import Cone
 from halostudy.corrections.methods import MOST_BURNS, MethodName

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.stats import qmc
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.compute.jobs import Case, Columns, Fanning
 from halostudy.corrections.nominal import Nominal
 from halostudy.dynamics.system import Body

@@ -11,7 +11,7 @@ import xarray as xr
 from scipy.special import ndtri
 from scipy.stats import qmc
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.compute.jobs import Fanning
 from halostudy.corrections import injection
 from halostudy.corrections.navigation import Draws, Navigation, fly, linear_costs

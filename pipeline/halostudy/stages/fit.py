@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import Floats
-from halostudy.dates import J2000_JD, format_days
+from halostudy.common.arrays import Floats
+from halostudy.common.dates import J2000_JD, format_days
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.frames import RotatingFrame, pair_with
 from halostudy.dynamics.system import Point

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import norms
+from halostudy.common.arrays import norms
+from halostudy.common.dates import J2000_JD
 from halostudy.compute.jobs import Fanning
-from halostudy.dates import J2000_JD
 from halostudy.errors import SolverError
 from halostudy.mission.design import check_clear, in_another_month
 from halostudy.mission.launch import launch_leg

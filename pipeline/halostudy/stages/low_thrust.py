@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.compute.jobs import Columns, Fanning
 from halostudy.dynamics.system import System
 from halostudy.errors import CONVERGED

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.dynamics.system import TURN, Body, System
 from halostudy.errors import SolverError, StudyError
 from halostudy.orbits.manifold import StableFibre

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import Floats, norms
-from halostudy.dates import J2000_JD, format_days
+from halostudy.common.arrays import Floats, norms
+from halostudy.common.dates import J2000_JD, format_days
 from halostudy.dynamics.earth import solar_time_hours
 from halostudy.dynamics.solar import SolarModel
 from halostudy.errors import CONVERGED, SolverError, StudyError

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from halostudy.common.dates import parse_date
 from halostudy.corrections.arcs import Arcs
 from halostudy.corrections.reference import Burns
-from halostudy.dates import parse_date
 from halostudy.dynamics.earth import to_earth_fixed
 from halostudy.dynamics.ephemeris import check_span, tdb_days
 from halostudy.dynamics.frames import pair_with

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import norms
+from halostudy.common.arrays import norms
 from halostudy.compute.jobs import Fanning
 from halostudy.corrections.nominal import Nominal, nominal_from_launch
 from halostudy.dynamics.system import BODIES, Point, System

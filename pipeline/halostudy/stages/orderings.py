@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.stages.labels import Quantity, warned
 
 SAME_M_S, SAME_SHARE = 0.002, 2e-5

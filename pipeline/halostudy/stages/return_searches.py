@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 from halostudy.compute.jobs import Fanning
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.system import System

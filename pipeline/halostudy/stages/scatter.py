@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
+from halostudy.common.covariance import square_root
 from halostudy.corrections import injection
 from halostudy.corrections.reference import Reference
-from halostudy.covariance import square_root
 from halostudy.dynamics.solar import SolarModel
 from halostudy.dynamics.system import BODIES
 from halostudy.formats.opm import Covariance, read_covariance

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import Floats, Mask
+from halostudy.common.arrays import Floats, Mask
 from halostudy.compute.jobs import Fanning
 from halostudy.errors import CONVERGED, SolverError
 from halostudy.stages import sweep as sweep_stage

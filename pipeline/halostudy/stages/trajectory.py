@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from halostudy.arrays import norms
+from halostudy.common.arrays import norms
+from halostudy.common.dates import J2000_JD
 from halostudy.compute.jobs import blank_columns, solve_block
 from halostudy.corrections.arcs import Arcs
 from halostudy.corrections.methods import MOST_BURNS
 from halostudy.corrections.reference import Burns
-from halostudy.dates import J2000_JD
 from halostudy.dynamics.solar import SolarModel
 from halostudy.errors import SolverError, StudyError
 from halostudy.flown.rows import Rows

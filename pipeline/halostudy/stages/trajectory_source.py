@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
-from halostudy.dates import format_days
+from halostudy.common.arrays import Floats, norms
+from halostudy.common.dates import format_days
 from halostudy.dynamics.earth import to_earth_fixed
 from halostudy.dynamics.ephemeris import GM_KM3_S2, check_span
 from halostudy.dynamics.frames import pair_with

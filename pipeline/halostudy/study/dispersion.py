@@ -49,7 +49,7 @@ class CovarianceSection(Section):
     def _is_a_covariance(cls, matrix: Matrix | None) -> Matrix | None:
         import numpy as np  # noqa: PLC0415 - most studies are checked without it.
 
-        from halostudy.covariance import check_covariance  # noqa: PLC0415
+        from halostudy.common.covariance import check_covariance  # noqa: PLC0415
 
         if matrix is not None:
             check_covariance(np.array(matrix))

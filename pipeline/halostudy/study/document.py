@@ -13,8 +13,8 @@ from typing import Any, TypeAlias
 
 import yaml
 
+from halostudy.common.text import UNREADABLE, read_text
 from halostudy.errors import StudyError
-from halostudy.text import UNREADABLE, read_text
 
 MAX_BYTES = 2**20
 MAX_DEPTH = 16

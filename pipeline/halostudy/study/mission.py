@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
-from halostudy.dates import parse_date
+from halostudy.common.dates import parse_date
 from halostudy.study.nominal import check_apogee
 from halostudy.study.values import (
     SORTED_SET,

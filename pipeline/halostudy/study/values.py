@@ -20,7 +20,7 @@ from pydantic import (
     model_validator,
 )
 
-from halostudy.dates import parse_date
+from halostudy.common.dates import parse_date
 
 MAX_AXIS = 100_000
 LARGEST = 1e15

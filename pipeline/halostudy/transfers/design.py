@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize, minimize_scalar
 from scipy.special import ndtri
 
-from halostudy.arrays import Floats, failing_on_breakdown, norms
+from halostudy.common.arrays import Floats, failing_on_breakdown, norms
 from halostudy.dynamics.periapsis import periapses
 from halostudy.errors import SolverError
 from halostudy.orbits.manifold import StableFibre, branch, first_periapsis, seeds

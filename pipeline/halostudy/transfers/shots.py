@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from halostudy.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.periapsis import periapses, periapsis_derivatives, periapsis_speed
 from halostudy.dynamics.system import BODIES, TURN, Body, System

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from halostudy.arrays import Floats
+from halostudy.common.arrays import Floats
 
 ROUNDING = 1e-6
 """Of a correlation: what printing the matrix to some seven digits may have done."""

@@ -1,6 +1,6 @@
 import pytest
 
-from halostudy.dates import format_days, parse_date
+from halostudy.common.dates import format_days, parse_date
 
 
 @pytest.mark.parametrize(

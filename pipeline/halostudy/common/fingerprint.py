@@ -8,7 +8,7 @@ from pathlib import Path
 
 from halostudy import __version__
 
-PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^\s*from (halostudy[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
