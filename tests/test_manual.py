@@ -8,10 +8,10 @@ import pytest
 
 import halostudy
 from halostudy.cli import main
-from halostudy.shipped import examples
 from halostudy.study.document import read_document
 from halostudy.study.loading import check_study, merged
 from halostudy.study.schema import Study
+from halostudy.workflow.shipped import examples
 from tests.support import GENESIS, ROOT, SMALL, snakemake, write_study
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

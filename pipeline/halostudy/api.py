@@ -6,11 +6,11 @@ from pathlib import Path
 import xarray as xr
 
 from halostudy.compute.jobs import InProcess
-from halostudy.plan import Plan
 from halostudy.stages import sweep as sweep_stage
 from halostudy.study.document import Document
 from halostudy.study.loading import check_study
 from halostudy.study.schema import Study
+from halostudy.workflow.plan import Plan
 
 _last_stores: dict[str, dict[str, xr.Dataset]] = {}
 

@@ -8,13 +8,14 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from halostudy import __version__, estimates
+from halostudy import __version__
 from halostudy.errors import StudyError
-from halostudy.plan import Plan
-from halostudy.preflight import check_inputs
-from halostudy.shipped import examples, make_study_folder
 from halostudy.study.loading import load_study
 from halostudy.study.schema import Study
+from halostudy.workflow import estimates
+from halostudy.workflow.plan import Plan
+from halostudy.workflow.preflight import check_inputs
+from halostudy.workflow.shipped import examples, make_study_folder
 
 
 def _validate(arguments: argparse.Namespace) -> None:
@@ -35,7 +36,7 @@ def _schema(_: argparse.Namespace) -> None:
 
 
 def _export(arguments: argparse.Namespace) -> None:
-    from halostudy.export import export  # noqa: PLC0415 - slow to import.
+    from halostudy.workflow.export import export  # noqa: PLC0415 - slow to import.
 
     dims = ("technique", "launch_error", "tcm1_min", "max_maneuvers")
     given = {dim: getattr(arguments, dim) for dim in dims}

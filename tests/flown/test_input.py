@@ -5,11 +5,11 @@ import pytest
 
 from halostudy.dynamics.ephemeris import ECLIPTIC_TO_ICRF, body_states
 from halostudy.errors import StudyError
-from halostudy.preflight import check_inputs
 from halostudy.stages import trajectory
 from halostudy.stages.trajectory_source import read_rows
 from halostudy.study.document import Document
 from halostudy.study.loading import check_study, merged
+from halostudy.workflow.preflight import check_inputs
 from tests.flown.support import JWST, JWST_DAYS, JWST_STATE, SUN_EARTH, study_of, write_table
 from tests.support import GENESIS, ROOT
 

@@ -10,7 +10,6 @@ from halostudy.dynamics.system import System
 from halostudy.errors import StudyError
 from halostudy.lowthrust.extremal import Throttle
 from halostudy.lowthrust.solver import Transfer
-from halostudy.plan import Plan
 from halostudy.report import page
 from halostudy.report.low_thrust import low_thrust_section
 from halostudy.stages import halo as halo_stage
@@ -18,6 +17,7 @@ from halostudy.stages import low_thrust
 from halostudy.stages.low_thrust_ends import misplacement, start_state, target_states
 from halostudy.stages.specs import OrbitSpec
 from halostudy.study.low_thrust import GoalSection, StartSection
+from halostudy.workflow.plan import Plan
 from tests.support import cr3bp_rate, dop853, example, outside, study
 
 pytestmark = pytest.mark.xdist_group("low_thrust")

@@ -6,12 +6,12 @@ from halostudy.compute.jobs import InProcess
 from halostudy.corrections.navigation import Navigation
 from halostudy.errors import StudyError
 from halostudy.formats.opm import read_covariance
-from halostudy.preflight import check_inputs
 from halostudy.report.dispersion import dispersion_section
 from halostudy.stages import dispersion
 from halostudy.stages.statistics import summarise
 from halostudy.study.document import Document
 from halostudy.study.loading import check_study, merged
+from halostudy.workflow.preflight import check_inputs
 from tests.support import GENESIS, ROOT, fly_cell, gap_to_halo, outside, study
 
 BASE = {"samples": 16, "seed": 3, "tcm1_min_days": 1, "min_maneuver_m_s": 0.001}

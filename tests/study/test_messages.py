@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from halostudy import StudyError, load_study
-from halostudy.shipped import examples
 from halostudy.study.document import Document
 from halostudy.study.loading import check_study, merged
+from halostudy.workflow.shipped import examples
 from tests.support import GENESIS, ROOT, example
 
 HEAD = "name: a\nsystem: sun-earth\nhalo: {point: L1, az_km: 1e5}\n"

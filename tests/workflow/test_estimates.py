@@ -2,8 +2,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from halostudy import StudyError, estimates
-from halostudy.plan import Plan
+from halostudy import StudyError
+from halostudy.workflow import estimates
+from halostudy.workflow.plan import Plan
 from tests.support import GENESIS, study
 
 

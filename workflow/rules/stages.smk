@@ -1,5 +1,5 @@
 # The Snakefile sets PLAN.
-from halostudy import workflow as halostudy
+from halostudy.workflow import snakefile as halostudy
 
 # Two rules for each stage that the study turns on; halostudy/plan.py says what each depends on.
 for stage in PLAN.stages.values():

@@ -1,4 +1,4 @@
-from halostudy.workflow import stage
+from halostudy.workflow.snakefile import stage
 
 if __name__ == "__main__":  # Each dask worker imports this file again.
     with stage(snakemake) as run:

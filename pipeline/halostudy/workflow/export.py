@@ -18,12 +18,12 @@ from halostudy.errors import CONVERGED, StudyError
 from halostudy.formats.oem_writer import DEGREE, oem_text
 from halostudy.formats.spk_writer import write_spk
 from halostudy.orbits.region import Region
-from halostudy.plan import Plan
 from halostudy.stages.references import dated_spec
 from halostudy.store.datasets import open_store
 from halostudy.store.files import replacing, writing
 from halostudy.store.seal import read_seal
 from halostudy.study.schema import Study
+from halostudy.workflow.plan import Plan
 
 STATES_A_STEP = 5
 """For each step of the integrator, which keeps the interpolation's error to centimetres."""

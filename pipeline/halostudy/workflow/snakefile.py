@@ -17,17 +17,17 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from halostudy import estimates
 from halostudy.compute.processes import end_with, preload_workers
 from halostudy.errors import SolverError, StudyError
-from halostudy.estimates import resources
-from halostudy.plan import Plan
-from halostudy.preflight import check_inputs
-from halostudy.shipped import SHIPPED
 from halostudy.store.files import check_writable, replacing, writing
 from halostudy.study.document import Document, read_document
 from halostudy.study.loading import check_study, merged
 from halostudy.study.schema import Study
+from halostudy.workflow import estimates
+from halostudy.workflow.estimates import resources
+from halostudy.workflow.plan import Plan
+from halostudy.workflow.preflight import check_inputs
+from halostudy.workflow.shipped import SHIPPED
 
 __all__ = [
     "RULES",

@@ -6,7 +6,7 @@ from pathlib import Path
 from halostudy.errors import StudyError
 from halostudy.store.files import writing
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 SHIPPED = _PACKAGE / "files" if (_PACKAGE / "files").is_dir() else _PACKAGE.parent.parent
 """Holds config/ and workflow/: inside the package if it came from a wheel, else the checkout."""
 
