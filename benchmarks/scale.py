@@ -13,7 +13,7 @@ import psutil
 import xarray as xr
 import yaml
 
-RUNS = [((100, 100), 1), ((100, 100), 2), ((400, 250), 2), ((1000, 1000), 2)]
+RUNS = [((100, 100), 2), ((400, 250), 2), ((1000, 1000), 2)]
 
 
 def peak_bytes(process):
@@ -28,6 +28,10 @@ def run(errors, delays, workers, folder):
     study["sweep"] |= {
         "techniques": "HOI",
         "max_maneuvers": 4,
+        # The quickest kind of cell, so that a million take about an hour.
+        "later_maneuver_days": 60,
+        "latest_maneuver_days": 60,
+        "min_maneuver_m_s": 0,
         "launch_error_m_s": np.linspace(-20, 20, errors).tolist(),
         "tcm1_min_days": np.linspace(0.2, 10, delays).tolist(),
     }
