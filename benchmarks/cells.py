@@ -23,7 +23,7 @@ def main():
     study = study.model_copy(update={"sweep": sweep})
     halo = halo_stage.build(study)
     stores = {"halo": halo, "nominal": nominal_stage.build(study, halo)}
-    job = cell_job(study, subject_of(study, stores))
+    job = cell_job(study, subject_of(stores))
     problem = Problem(job.solver.reference.build(), job.latest_days)
     casadi = CasadiSolver(problem)
     # With no error there is nothing to optimise, and the peers cannot treat the kink.

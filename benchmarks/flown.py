@@ -33,7 +33,7 @@ def cells():
         {"file": JWST, "launch_date": "2021-12-25 12:20", "forces": forces},
         sweep=grid | {"latest_maneuver_days": 120.1103, "min_maneuver_m_s": 0.001},
     )
-    job = cell_job(study, subject_of(study, {"trajectory": trajectory.build(study)}))
+    job = cell_job(study, subject_of({"trajectory": trajectory.build(study)}))
     for technique in ("HOI", "MOI", "BOUNDED"):
         _, first_s = timed(job.solve, (technique, 4, 1.0, 1.5))
         cases = [

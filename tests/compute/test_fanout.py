@@ -32,7 +32,7 @@ CASES = [("HOI", 4, float(error), delay) for error in range(-7, 8) for delay in 
 
 @pytest.fixture(scope="module")
 def job(halo, nominal):
-    return cell_job(study(), subject_of(study(), {"halo": halo, "nominal": nominal}))
+    return cell_job(study(), subject_of({"halo": halo, "nominal": nominal}))
 
 
 @pytest.fixture(scope="module")

@@ -89,7 +89,7 @@ def test_no_looser_limit_is_dearer_about_a_random_halo(seed):
         )
     base, stores = designed(*orbit)
     settings = study(base, sweep={"launch_error_m_s": 0, "tcm1_min_days": 0.01})
-    usual, unit_days = cell_job(settings, subject_of(settings, stores)), orbit[-1] / 110
+    usual, unit_days = cell_job(settings, subject_of(stores)), orbit[-1] / 110
 
     def cost(error, technique="HOI", most=3, delay=3.0, longer=1.0, **limits):
         job = replace(

@@ -24,8 +24,8 @@ from halostudy.stages import dispersion, launch_period, returns, sensitivity
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import mission as mission_stage
 from halostudy.stages.mission_brief import MissionSpec, brief_of
-from halostudy.stages.specs import OrbitSpec
-from halostudy.store.datasets import write_store
+from halostudy.stages.specs import ArcsSpec, OrbitSpec
+from halostudy.store.datasets import open_store, write_store
 from halostudy.workflow.plan import Plan
 from tests.ephemeris import ephemeris_dop853, fly_dated_cell
 from tests.support import example, study, write_study
@@ -58,9 +58,12 @@ def sweep(halo, mission):
 
 
 @pytest.mark.parametrize("forces", [Forces(), Forces(("jupiter",), True, 0.02)])
-def test_the_force_model_is_within_a_metre_of_dop853_over_110_days(spec, forces):
+def test_the_force_model_is_within_a_metre_of_dop853_over_110_days(mission, spec, forces):
     model = replace(spec.brief.model, epoch_days=380.25, forces=forces, pole=(0, 0, 1))
-    state, units = spec.build().at(np.array([2e-4]))[0], model.system.state_units
+    state, units = (
+        ArcsSpec.of_mission(mission).build().at(np.array([2e-4]))[0],
+        model.system.state_units,
+    )
     ours = model.coast(state, 0.0, model.time(490.25)).end_state * units
     assert (
         np.linalg.norm((ours - ephemeris_dop853(state * units, J2000_JD + 380.25, 110, forces))[:3])
@@ -220,7 +223,11 @@ def test_the_sweep_in_the_ephemeris_flies_under_dop853_and_has_true_slopes(missi
     )
     start = mission.state_out.values[0], J2000_JD + spec.brief.model.epoch_days, 0.0
     state = fly_dated_cell(*start, sweep.sel(launch_error=3).squeeze(), 140)
-    gap = state - spec.build().goal(140 / spec.system.time_days) * spec.system.state_units
+    gap = (
+        state
+        - ArcsSpec.of_mission(mission).build().goal(140 / spec.system.time_days)
+        * spec.system.state_units
+    )
     assert np.linalg.norm(gap[:3]) < 1.0
     assert np.linalg.norm(gap[3:]) < 1e-5
 
@@ -281,11 +288,20 @@ def test_another_reader_interpolates_the_oem_on_both_sides_of_a_burn(
         [] if cell else [0.003, 0.4, days - 0.3, days + 0.3]
     ):
         truth = (
-            spec.build().at(np.array([later / spec.system.time_days]))[0] * spec.system.state_units
+            ArcsSpec.of_mission(mission).build().at(np.array([later / spec.system.time_days]))[0]
+            * spec.system.state_units
         )
         assert state(later)[:3] == pytest.approx(truth[:3], abs=0.01)
     assert read_track(tmp_path / "out.oem").days[-1] == pytest.approx(
         mission.epoch.values[-1] - J2000_JD, abs=1e-8
+    )
+
+
+def test_a_mission_stored_without_its_model_is_the_same_reference(tmp_path, mission):
+    bare = mission.drop_vars(["launch_days", "earth_pole", "area_to_mass"])
+    write_store(bare, tmp_path / "mission.zarr", Plan(study(BASE)).settings("mission"))
+    assert ArcsSpec.of_mission(open_store(tmp_path / "mission.zarr")) == ArcsSpec.of_mission(
+        mission
     )
 
 

@@ -73,7 +73,7 @@ def test_an_inertial_opm_of_the_reference_keeps_its_covariance(tmp_path, bare):
     lines += [f"{name} = {x}" for name, x in zip(names, JWST_STATE, strict=True)]
     lines += [f"C{names[i]}_{names[j]} = {matrix[i, j]}" for i in range(6) for j in range(i + 1)]
     (path := tmp_path / "a.opm").write_text("\n".join(lines))
-    subject = subject_of(study_of(STATE), {"trajectory": bare})
+    subject = subject_of({"trajectory": bare})
     for keys in ({"opm_file": path}, {"matrix": matrix.tolist(), "frame": "icrf"}):
         errors, _ = scattered(np.eye(6), CovarianceSection(**keys), subject)
         errors = errors * np.repeat([bare.length_km, bare.speed_km_s], 3)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from halostudy.common.arrays import Floats
-from halostudy.common.dates import J2000_JD, Date, format_days
+from halostudy.common.dates import J2000_JD, Date, format_days, parse_date
 from halostudy.dynamics.system import SECONDS_PER_DAY
 from halostudy.errors import StudyError
 
@@ -120,3 +120,7 @@ def tdb_days(dates: Sequence[Date]) -> Floats:
         warnings.simplefilter("ignore", erfa.ErfaWarning)
         ahead_s += (scales == "UTC") * erfa.dat(*erfa.jd2cal(J2000_JD, midnights)[:3], 0.0)
     return days + (ahead_s / SECONDS_PER_DAY + (scales != "TDB") * tdb_ahead_days(days))
+
+
+def days_of(date: str) -> float:
+    return float(tdb_days([parse_date(date)])[0])

@@ -88,7 +88,7 @@ class SampleJob:
 
 def build(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
     assert study.dispersion
-    section, subject = study.dispersion, subject_of(study, stores)
+    section, subject = study.dispersion, subject_of(stores)
     cells = cell_job(study, subject, "dispersion")
     planned, system = subject.spec.build(), subject.spec.system
     job = SampleJob(

@@ -8,6 +8,7 @@ import xarray as xr
 from halostudy.common.arrays import Floats, norms
 from halostudy.common.dates import J2000_JD, format_days
 from halostudy.dynamics.earth import solar_time_hours
+from halostudy.dynamics.ephemeris import days_of
 from halostudy.dynamics.solar import SolarModel
 from halostudy.errors import CONVERGED, SolverError, StudyError
 from halostudy.mission import guess
@@ -18,6 +19,7 @@ from halostudy.mission.patches import Patches, Trajectory
 from halostudy.mission.search import Design, orbit_sizes_km
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.stages.labels import (
+    AXIS,
     COMPONENT,
     DAY,
     EPOCH,
@@ -29,8 +31,8 @@ from halostudy.stages.labels import (
     warned,
 )
 from halostudy.stages.manifold import offset_km
-from halostudy.stages.mission_brief import brief_of, days_of
-from halostudy.stages.specs import OrbitSpec, system_attrs
+from halostudy.stages.mission_brief import brief_of
+from halostudy.stages.specs import OrbitSpec, with_model
 from halostudy.study.mission import BackupSection
 from halostudy.study.schema import Study
 
@@ -78,7 +80,7 @@ def build(study: Study, halo: xr.Dataset, returns: xr.Dataset | None = None) -> 
     )
     dataset["lissajous_epoch"] = EPOCH.of(model.days(epoch) + J2000_JD)
     failures = dataset.backup_reason.values[dataset.backup_status.values != CONVERGED]
-    dataset = dataset.assign_coords(COMPONENT).assign_attrs(system_attrs(model.system))
+    dataset = with_model(dataset, model).assign_coords(COMPONENT | AXIS)
     return warned(dataset, *(f"A backup entry failed: {reason}." for reason in failures[:1]))
 
 

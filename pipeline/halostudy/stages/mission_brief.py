@@ -1,33 +1,24 @@
 """The `mission` section in the solvers' terms, and a stored mission in them again."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Self
 
 import numpy as np
 import xarray as xr
 
-from halostudy.common.dates import parse_date
-from halostudy.corrections.arcs import Arcs
-from halostudy.corrections.reference import Burns
-from halostudy.dynamics.earth import to_earth_fixed
-from halostudy.dynamics.ephemeris import check_span, tdb_days
+from halostudy.dynamics.ephemeris import check_span, days_of
 from halostudy.dynamics.frames import pair_with
-from halostudy.dynamics.solar import Forces, SolarModel
 from halostudy.dynamics.system import System
 from halostudy.errors import StudyError
 from halostudy.mission.constraints import Entry, Launch
 from halostudy.mission.design import Brief, Burn
 from halostudy.mission.patches import Patches, Trajectory
+from halostudy.stages.specs import model_at_launch
 from halostudy.study.document import dotted
 from halostudy.study.schema import Study
 
 MARGIN_DAYS = 500.0
 """How far beyond its dates a mission's searches may fly."""
-
-
-def days_of(date: str) -> float:
-    return float(tdb_days([parse_date(date)])[0])
 
 
 def brief_of(study: Study) -> Brief:
@@ -46,9 +37,8 @@ def brief_of(study: Study) -> Brief:
             raise StudyError(
                 f"mission.{dotted(key)} = {date}: with {MARGIN_DAYS:g} days on each side, {error}"
             ) from error
-    launch, entry, start = section.launch, section.entry, days_of(section.launch.date)
-    forces = Forces(**section.forces.model_dump())
-    model = SolarModel(system, start, forces, tuple(to_earth_fixed(start)[2].tolist()))
+    launch, entry = section.launch, section.entry
+    model = model_at_launch(system, launch.date, section.forces.model_dump())
     insertion, *later = (
         Burn(model.time(days_of(burn.date)), burn.size_m_s and burn.size_m_s / system.speed_m_s)
         for burn in (section.insertion, *section.burns)
@@ -96,12 +86,6 @@ class MissionSpec:
     @property
     def patches(self) -> Patches:
         return Patches(np.array(self.times), np.reshape(self.states, (-1, 6)))
-
-    @lru_cache(maxsize=4)  # noqa: B019 - the cache is small, and keyed by value on purpose.
-    def build(self) -> Arcs:
-        trajectory, points = self.trajectory, self.brief.points(self.patches)
-        burns = Burns(trajectory.times[points], trajectory.impulses[points])
-        return Arcs(self.brief.model, trajectory.times, self.patches.states[:-1], burns)
 
     @property
     def trajectory(self) -> Trajectory:

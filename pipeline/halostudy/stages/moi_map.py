@@ -60,7 +60,7 @@ def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) ->
     assert study.sweep
     sweep, twelfth_days = study.sweep, float(halo.period_days) / 12
     spec = NominalSpec.stored(halo, nominal)
-    subject = subject_of(study, {"halo": halo, "nominal": nominal})
+    subject = subject_of({"halo": halo, "nominal": nominal})
     solver = replace(solver_spec(study, subject, sweep), later_days=None)
     job = MapJob(spec, solver, sweep.tcm1_min_days[0], sweep.max_maneuvers[-1])
     t0 = sweep.moi_map.t0_days or DEFAULT_T0 * twelfth_days

@@ -8,7 +8,6 @@ import xarray as xr
 from halostudy.dynamics.system import Point
 from halostudy.stages.labels import ICRF, ROTATING
 from halostudy.stages.specs import ArcsSpec, NominalSpec, ReferenceSpec
-from halostudy.study.schema import Study
 
 
 @dataclass(frozen=True)
@@ -37,22 +36,18 @@ class Subject:
         return dataset.assign_attrs(reference=self.source, point=self.point)
 
 
-def dated_spec(study: Study, source: str, store: xr.Dataset) -> ReferenceSpec:
-    if source == "trajectory":
-        return ArcsSpec.stored(store)
-    from halostudy.stages.mission_brief import MissionSpec  # noqa: PLC0415 - slow to import.
-
-    return MissionSpec.stored(study, store)
+def dated_spec(source: str, store: xr.Dataset) -> ArcsSpec:
+    return ArcsSpec.stored(store) if source == "trajectory" else ArcsSpec.of_mission(store)
 
 
-def subject_of(study: Study, stores: Mapping[str, xr.Dataset]) -> Subject:
+def subject_of(stores: Mapping[str, xr.Dataset]) -> Subject:
     """That of the mission if it is among the stores, or else of the trajectory or the nominal."""
     if "mission" in stores:
-        halo, spec = stores["halo"], dated_spec(study, "mission", stores["mission"])
+        halo, spec = stores["halo"], dated_spec("mission", stores["mission"])
         last_day = spec.build().burns.times[0] * halo.time_days + halo.period_days.item() / 6
         return Subject("mission", spec, halo.attrs["point"], float(last_day))
     if "trajectory" in stores:
-        flown, spec = stores["trajectory"], dated_spec(study, "trajectory", stores["trajectory"])
+        flown, spec = stores["trajectory"], dated_spec("trajectory", stores["trajectory"])
         return Subject("trajectory", spec, flown.point, flown.usual_last_day.item())
     halo, nominal = stores["halo"], stores["nominal"]
     last_day = float(nominal.insertion_time + halo.period_days / 6)

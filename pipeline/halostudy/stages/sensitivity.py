@@ -70,7 +70,7 @@ def build_with_sweep(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Da
 
 
 def build(study: Study, pool: Fanning, sweep: xr.Dataset, **stores: xr.Dataset) -> xr.Dataset:
-    subject, section = subject_of(study, stores), study.sensitivity
+    subject, section = subject_of(stores), study.sensitivity
     job, label = cell_job(study, subject), subject.label("sensitivity")
     axes = {dim: sweep[dim].variable for dim in sweep_stage.CELL_DIMS}
     cells: list[Any] = grid_cases(axes)

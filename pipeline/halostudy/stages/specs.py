@@ -1,21 +1,24 @@
 """Orbits and references as plain values, which travel to workers and key their caches."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, fields
 from functools import lru_cache
-from typing import TYPE_CHECKING, Protocol, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
+import xarray as xr
 
 from halostudy.corrections.arcs import Arcs
 from halostudy.corrections.nominal import Nominal
 from halostudy.corrections.reference import Burns, Reference
 from halostudy.dynamics.cr3bp import Cr3bp
+from halostudy.dynamics.earth import to_earth_fixed
+from halostudy.dynamics.ephemeris import days_of
 from halostudy.dynamics.solar import Forces, SolarModel
 from halostudy.dynamics.system import System
 from halostudy.orbits.periodic import PeriodicOrbit
-
-if TYPE_CHECKING:
-    import xarray as xr
+from halostudy.stages.labels import DAY, ICRF, Quantity
 
 
 def system_attrs(system: System) -> dict[str, float]:
@@ -23,8 +26,35 @@ def system_attrs(system: System) -> dict[str, float]:
     return {**asdict(system), "time_days": system.time_days}
 
 
-def stored_system(dataset: "xr.Dataset") -> System:
+def stored_system(dataset: xr.Dataset) -> System:
     return System(**{field.name: dataset.attrs[field.name] for field in fields(System)})
+
+
+def model_at_launch(system: System, launch_date: str, forces: Mapping[str, Any]) -> SolarModel:
+    days = days_of(launch_date)
+    acting = Forces(tuple(forces["planets"]), forces["j2"], forces["area_to_mass_m2_kg"])
+    return SolarModel(system, days, acting, tuple(to_earth_fixed(days)[2].tolist()))
+
+
+def stored_model(store: xr.Dataset) -> SolarModel:
+    if "launch_days" not in store:  # A mission may have only its settings to tell it.
+        asked = json.loads(store.settings)["mission"]
+        return model_at_launch(stored_system(store), asked["launch"]["date"], asked["forces"])
+    forces = Forces(tuple(store.planets), store.j2, store.area_to_mass.item())
+    pole = tuple(store.earth_pole.values.tolist())
+    return SolarModel(stored_system(store), store.launch_days.item(), forces, pole)
+
+
+def with_model(store: xr.Dataset, model: SolarModel) -> xr.Dataset:
+    """With all that `stored_model` reads."""
+    forces = model.forces
+    return store.assign(
+        launch_days=Quantity(DAY, "day 0, exactly: TDB since J2000").of(model.epoch_days),
+        earth_pole=Quantity("1", "axis of the Earth's J2", ("axis",), ICRF).of(model.pole),
+        area_to_mass=Quantity("m2/kg", "times the reflectivity coefficient").of(
+            forces.area_to_mass_m2_kg
+        ),
+    ).assign_attrs(system_attrs(model.system), planets=list(forces.planets), j2=forces.j2)
 
 
 class ReferenceSpec(Protocol):
@@ -42,7 +72,7 @@ class OrbitSpec:
     period: float
 
     @classmethod
-    def stored(cls, halo: "xr.Dataset") -> Self:
+    def stored(cls, halo: xr.Dataset) -> Self:
         return cls(stored_system(halo), tuple(halo.state.values[0].tolist()), float(halo.period))
 
     @lru_cache(maxsize=4)  # noqa: B019 - the cache is small, and keyed by value on purpose.
@@ -63,7 +93,7 @@ class NominalSpec:
         return self.orbit.system
 
     @classmethod
-    def stored(cls, halo: "xr.Dataset", nominal: "xr.Dataset") -> Self:
+    def stored(cls, halo: xr.Dataset, nominal: xr.Dataset) -> Self:
         orbit = OrbitSpec.stored(halo)
         return cls(
             orbit,
@@ -100,16 +130,22 @@ class ArcsSpec:
         return self.model.system
 
     @classmethod
-    def stored(cls, flown: "xr.Dataset") -> Self:
-        system, burns = stored_system(flown), flown.isel(burn=~flown.burn_by_launcher)
-        forces = Forces(tuple(flown.planets), flown.j2, flown.area_to_mass.item())
-        pole = tuple(flown.earth_pole.values.tolist())
-        model = SolarModel(system, flown.launch_days.item(), forces, pole)
+    def stored(cls, flown: xr.Dataset) -> Self:
+        model, burns = stored_model(flown), flown.isel(burn=~flown.burn_by_launcher)
+        system = model.system
         times = np.append(flown.arc_time, flown.end_time) / system.time_days
         planned = Burns(
             burns.burn_time.values / system.time_days, burns.burn_delta_v.values / system.speed_m_s
         )
         return cls.of(Arcs(model, times, flown.arc_state.values / system.state_units, planned))
+
+    @classmethod
+    def of_mission(cls, mission: xr.Dataset) -> Self:
+        model, points = stored_model(mission), mission.burn_patch.values
+        times, units = mission.patch_time.values / model.system.time_days, model.system.state_units
+        leaving, arriving = mission.state_out.values / units, mission.state_in.values / units
+        burns = Burns(times[points], (leaving - arriving)[points, 3:])
+        return cls.of(Arcs(model, times, leaving[:-1], burns))
 
     @classmethod
     def of(cls, arcs: Arcs) -> Self:

@@ -52,7 +52,7 @@ QUANTITIES = {
 
 def build(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
     assert study.sweep
-    sweep, subject = study.sweep, subject_of(study, stores)
+    sweep, subject = study.sweep, subject_of(stores)
     job = cell_job(study, subject)
     techniques = sweep.techniques
     if subject.source == "mission" and techniques == ("MOI",):

@@ -31,7 +31,7 @@ from halostudy.stages.labels import (
 )
 from halostudy.stages.limits import solver_spec
 from halostudy.stages.references import subject_of
-from halostudy.stages.specs import ArcsSpec, system_attrs
+from halostudy.stages.specs import ArcsSpec, with_model
 from halostudy.stages.trajectory_source import described, read_rows
 from halostudy.study.schema import Study
 from halostudy.study.sweep import CorrectionSection
@@ -83,10 +83,9 @@ def build(study: Study) -> xr.Dataset:
     dataset = xr.Dataset(
         _reference(rows, arcs, Region(rows.model, point)) | _jumps(survey) | _fit(survey, sigma),
         AXIS | COMPONENT,
-        system_attrs(rows.model.system)
-        | {"point": point, "source": "file" if section.file else "state"}
-        | {"planets": list(rows.model.forces.planets), "j2": rows.model.forces.j2},
+        {"point": point, "source": "file" if section.file else "state"},
     )
+    dataset = with_model(dataset, rows.model)
     return warned(dataset.assign(_least_possible(study, dataset)), *_warnings(dataset))
 
 
@@ -106,7 +105,6 @@ def _reference(rows: Rows, arcs: Arcs, region: Region) -> dict[str, xr.Variable]
         "launch_epoch": EPOCH._replace(long_name="day 0: Julian date, TDB").of(
             model.epoch_days + J2000_JD
         ),
-        "launch_days": Quantity(DAY, "day 0, exactly: TDB since J2000").of(model.epoch_days),
         "error_time": Quantity(DAY, "when the launch error acts").of(arcs.launch_time * day),
         "launch_state": STATE._replace(long_name="state on which the launch error acts").of(
             arcs.launch_state * units
@@ -121,7 +119,6 @@ def _reference(rows: Rows, arcs: Arcs, region: Region) -> dict[str, xr.Variable]
         "arc_state": STATE._replace(long_name="state from which the arc is flown").of(
             arcs.states * units, "arc"
         ),
-        "earth_pole": Quantity("1", "axis of the Earth's J2", ("axis",), ICRF).of(model.pole),
         "path_time": Quantity(DAY, "time from day 0").of(samples * day, "sample"),
         "path": Quantity("1", "the reference (nondimensional)", ("component",), PULSATING).of(
             model.to_rotating(arcs.at(samples), samples), "sample"
@@ -197,9 +194,6 @@ def _fit(survey: Survey, sigma: float) -> dict[str, xr.Variable]:
         return float(np.quantile(values, 0.5, weights=lengths, method="inverted_cdf"))
 
     return {
-        "area_to_mass": Quantity("m2/kg", "times the reflectivity coefficient").of(
-            model.forces.area_to_mass_m2_kg
-        ),
         "area_to_mass_sigma": Quantity("m2/kg", "of its fit; NaN if not fitted").of(sigma),
         "model_miss": Quantity("km", "median miss of a coast flown for about a day").of(
             usual(misses_km)
@@ -215,7 +209,7 @@ def _fit(survey: Survey, sigma: float) -> dict[str, xr.Variable]:
 
 def _least_possible(study: Study, flown: xr.Dataset) -> dict[str, xr.Variable]:
     """The cheapest way to the same state on the last day, from the time of the first burn."""
-    subject = subject_of(study, {"trajectory": flown})
+    subject = subject_of({"trajectory": flown})
     asked_days = study.sweep and study.sweep.latest_maneuver_days
     last_day = min(asked_days or subject.usual_last_day, flown.end_time.item())
     spent = flown.isel(burn=~flown.burn_by_launcher & (flown.burn_time <= last_day))

@@ -7,7 +7,7 @@ import numpy as np
 from halostudy.common.arrays import Floats, norms
 from halostudy.common.dates import format_days
 from halostudy.dynamics.earth import to_earth_fixed
-from halostudy.dynamics.ephemeris import GM_KM3_S2, check_span
+from halostudy.dynamics.ephemeris import GM_KM3_S2, check_span, days_of
 from halostudy.dynamics.frames import pair_with
 from halostudy.dynamics.solar import Forces, SolarModel
 from halostudy.dynamics.system import System
@@ -16,7 +16,6 @@ from halostudy.flown.rows import ATMOSPHERE_KM, Rows
 from halostudy.flown.survey import AWAY_KM
 from halostudy.formats.opm import read_state
 from halostudy.formats.tracks import Track, geocentric, read_track
-from halostudy.stages.mission_brief import days_of
 from halostudy.stages.tracks import choices_of
 from halostudy.study.schema import Study
 from halostudy.study.trajectory import TrajectorySection

@@ -51,7 +51,7 @@ def export(
         raise StudyError(f"--body-id {body_id}: a spacecraft's is negative, such as -170.")
     is_spk = target.suffix.lower() in (".bsp", ".spk")
     _check_replaceable(study, target, "an SPK" if is_spk else "an OEM")
-    arcs = dated_spec(study, source, _current(study, source)).build()
+    arcs = dated_spec(source, _current(study, source)).build()
     assert isinstance(arcs, Arcs)
     if cell:
         sweep = _current(study, "mission_sweep" if source == "mission" else "sweep")
