@@ -52,6 +52,7 @@ class Scene:
     """A view that can be turned, as plotly.js takes it."""
 
     kind: ClassVar[str] = "scene"
+    name: str
     caption: str
     traces: list[dict[str, Any]]
     layout: dict[str, Any]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import xarray as xr
 
 from halostudy.report import answer, costs, geometry, optimality
-from halostudy.report.blocks import Picture, Section
+from halostudy.report.blocks import Picture, Scene, Section
 from halostudy.report.dispersion import dispersion_section
 from halostudy.study.schema import Study
 
@@ -39,8 +39,7 @@ class Corrections:
         ]
         if sweep.sizes["example"]:
             sections.append(optimality.primer_section(sweep))
-            if "example_path" in sweep:  # The nominal's stand in the section on its transfer.
-                sections.insert(0, geometry.corrected_section(sweep, self.stores[sweep.reference]))
+            sections.insert(0, geometry.corrected_section(sweep, self.stores))
         if {"HOI", "MOI"} <= set(sweep.technique.values):
             sections.append(costs.technique_section(sweep))
         yield from map(self._named, sections)
@@ -50,7 +49,7 @@ class Corrections:
             section.title + self.qualifier,
             [
                 replace(block, name=self.prefix + block.name)
-                if isinstance(block, Picture)
+                if isinstance(block, Picture | Scene)
                 else block
                 for block in section.blocks
             ],

@@ -120,7 +120,9 @@ def _cost_scene(option: Strategy) -> Scene:
     view: dict[str, Any] = {axis: {"title": {"text": text}} for axis, text in titles.items()}
     view |= {"aspectmode": "cube", "camera": CAMERA}
     layout = {"scene": view, "margin": {"l": 0, "r": 0, "t": 0, "b": 0}}
-    return Scene(f"The cost surface of {option.label}. Hover to read it.", [trace], layout)
+    return Scene(
+        "cost_3d", f"The cost surface of {option.label}. Hover to read it.", [trace], layout
+    )
 
 
 def _cost_table(option: Strategy) -> Table:

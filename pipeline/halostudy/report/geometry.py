@@ -1,5 +1,7 @@
 """The sections on the orbit, its manifolds and the transfers."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import xarray as xr
 
@@ -52,7 +54,11 @@ def orbit_section(halo: xr.Dataset, manifold: xr.Dataset) -> Section:
         [
             Table(f"The {orbit_name(halo)}.", ["Quantity", "Value"], facts),
             projections("orbit", f"{caption} {FRAME}", curves),
-            scene("The same in 3D. Drag to turn it; click a legend entry to hide it.", curves),
+            scene(
+                "orbit_3d",
+                "The same in 3D. Drag to turn it; click a legend entry to hide it.",
+                curves,
+            ),
         ],
         sheets={
             "halo": dataset_sheet(halo, ["time"], **state_columns(halo.state)),
@@ -78,7 +84,7 @@ def _manifold_curves(halo: xr.Dataset, manifold: xr.Dataset) -> list[Curve]:
     return curves
 
 
-def transfer_section(halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset | None) -> Section:
+def transfer_section(halo: xr.Dataset, nominal: xr.Dataset) -> Section:
     cost = nominal.insertion_cost.item()
     joins = f"joins it for {number(cost, 3)} m/s" if cost else "winds onto it with no impulse"
     ending = "" if "warnings" in nominal.attrs else f", and {joins}"
@@ -91,33 +97,36 @@ def transfer_section(halo: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset | 
         f"{ending}. {nominal.attrs.get('note', '')}"
     )
     curves = [Curve("Nominal", positions(halo, nominal.state), BLUE, 1.8)]
-    caption = "The nominal transfer."
-    if sweep is not None and sweep.sizes["example"]:
-        curves += _corrected_curves(sweep)
-        delay = counted(sweep.example_tcm1_min[0].item(), "day")
-        caption = f"The nominal, and corrections of the extreme launch errors after {delay}."
     curves += landmarks(halo, curves)
     return Section(
         "Transfers",
         [
             Text(text.strip()),
-            projections("transfers", f"{caption} {FRAME}", curves),
-            scene("The same in 3D.", curves),
+            projections("transfers", f"The nominal transfer. {FRAME}", curves),
+            scene("transfers_3d", "The same in 3D.", curves),
         ],
         sheets={"nominal": dataset_sheet(nominal, ["time"], **state_columns(nominal.state))},
     )
 
 
-def corrected_section(sweep: xr.Dataset, reference: xr.Dataset) -> Section:
-    """For a dated reference, given the store that it comes from."""
-    days = reference.get("path_time")
-    days = reference.path_epoch - reference.epoch[0] if days is None else days
-    path = positions(sweep, reference.path[days <= sweep.latest_maneuver])
+def corrected_section(sweep: xr.Dataset, stores: Mapping[str, xr.Dataset]) -> Section:
+    reference = stores[sweep.reference]
+    if sweep.reference == "nominal":
+        path, setting = positions(sweep, reference.state), stores["halo"]
+    else:
+        days = reference.get("path_time")
+        days = reference.path_epoch - reference.epoch[0] if days is None else days
+        path, setting = positions(sweep, reference.path[days <= sweep.latest_maneuver]), sweep
     curves = [Curve("Reference", path, BLUE, 1.8), *_corrected_curves(sweep)]
     delay = counted(sweep.example_tcm1_min[0].item(), "day")
     caption = f"Corrections of the extreme launch errors after {delay}, up to the last day. {FRAME}"
+    curves += landmarks(setting, curves)
     return Section(
-        "Corrected paths", [projections("corrected", caption, curves + landmarks(sweep, curves))]
+        "Corrected paths",
+        [
+            projections("corrected", caption, curves),
+            scene("corrected_3d", "The same in 3D.", curves),
+        ],
     )
 
 

@@ -138,7 +138,7 @@ def _views(halo: xr.Dataset, best: xr.Dataset, detail: str) -> list[Picture | Sc
     return [
         projections("low_thrust", f"The cheapest transfer, {detail}.", curves),
         projections("spiral", f"The first {SPIRAL_SHARE:.0%} of it.", close),
-        scene("The same in 3D.", curves),
+        scene("low_thrust_3d", "The same in 3D.", curves),
     ]
 
 

@@ -119,7 +119,7 @@ def mission_section(
                 "In the frame that turns and pulsates with the Sun and the Earth.",
                 curves,
             ),
-            scene("The same in 3D.", curves),
+            scene("mission_3d", "The same in 3D.", curves),
             *([_table("Backup entries at the same site.", chances, published)] if chances else []),
             projections(
                 "lissajous", "The orbit and manifolds from which the first guess came.", guesses

@@ -120,7 +120,7 @@ def _geometry(halo: xr.Dataset, stores: dict[str, xr.Dataset]) -> Iterator[Secti
     if "fit_rms" in halo:
         yield family.fit_section(halo)
     if "nominal" in stores:
-        yield geometry.transfer_section(halo, stores["nominal"], stores.get("sweep"))
+        yield geometry.transfer_section(halo, stores["nominal"])
         if "transfer_limit" in stores["nominal"]:
             yield family.trade_section(stores["nominal"])
 

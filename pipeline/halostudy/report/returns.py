@@ -66,7 +66,7 @@ def returns_section(halo: xr.Dataset, returns: xr.Dataset) -> Section:
         lines += landmarks(halo, lines)
         blocks += [
             projections("returns", "The cheapest returns, by route.", lines),
-            scene("The same in 3D.", lines),
+            scene("returns_3d", "The same in 3D.", lines),
             _cost_against_time(groups),
         ]
     else:

@@ -37,7 +37,7 @@ def trajectory_section(flown: xr.Dataset) -> Section:
     caption = "The file's flight." if is_file else "The state's coast, with no correction."
     views: list[Block] = [
         projections("trajectory", f"{caption} {FRAME}", curves),
-        scene("The same in 3D.", curves),
+        scene("trajectory_3d", "The same in 3D.", curves),
     ]
     if not is_file:
         return Section("Trajectory", [Text(_description(flown)), *views])

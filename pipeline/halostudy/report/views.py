@@ -94,7 +94,7 @@ def projections(name: str, caption: str, curves: Sequence[Curve]) -> Picture:
     return picture(figure, name, caption)
 
 
-def scene(caption: str, curves: Sequence[Curve]) -> Scene:
+def scene(name: str, caption: str, curves: Sequence[Curve]) -> Scene:
     traces = []
     for curve in curves:
         rounded = np.where(np.isnan(curve.joined), None, curve.joined.round(3))  # type: ignore[call-overload]
@@ -124,4 +124,4 @@ def scene(caption: str, curves: Sequence[Curve]) -> Scene:
         "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
         "legend": {"orientation": "h", "y": 0},
     }
-    return Scene(caption, traces, layout)
+    return Scene(name, caption, traces, layout)
