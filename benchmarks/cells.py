@@ -7,10 +7,10 @@ import numpy as np
 from benchmarks.peers import CasadiSolver, Problem, solve_with_scipy
 from benchmarks.timing import timed
 from halostudy import load_study
+from halostudy.references.limits import cell_job
+from halostudy.references.subject import subject_of
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import nominal as nominal_stage
-from halostudy.stages.limits import cell_job
-from halostudy.stages.references import subject_of
 
 AGREEMENT_M_S = 0.002
 SCIPY_EVERY = 7

@@ -12,9 +12,9 @@ import numpy as np
 from benchmarks.timing import timed
 from halostudy import load_study
 from halostudy.common.dates import J2000_JD
+from halostudy.references.limits import cell_job
+from halostudy.references.subject import subject_of
 from halostudy.stages import trajectory
-from halostudy.stages.limits import cell_job
-from halostudy.stages.references import subject_of
 from tests.flown.support import PLANTED, planted_flight, study_of
 from tests.support import OUTSIDE
 

@@ -4,9 +4,9 @@ import time
 
 from halostudy import load_study
 from halostudy.compute.jobs import InProcess
+from halostudy.references.specs import OrbitSpec
 from halostudy.stages import halo as halo_stage
 from halostudy.stages.return_searches import shoot
-from halostudy.stages.specs import OrbitSpec
 
 OFFSET = 1e-8
 

@@ -7,10 +7,10 @@ os.environ.update(ONE_THREAD)
 import pytest
 
 from halostudy.compute.jobs import InProcess
+from halostudy.references.specs import OrbitSpec
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import nominal as nominal_stage
 from halostudy.stages import sweep as sweep_stage
-from halostudy.stages.specs import OrbitSpec
 from tests.support import study
 
 

@@ -21,8 +21,8 @@ from halostudy.compute.cluster import queue_cluster
 from halostudy.compute.fanout import Pool
 from halostudy.compute.jobs import solve_block
 from halostudy.errors import StudyError
-from halostudy.stages.limits import cell_job
-from halostudy.stages.references import subject_of
+from halostudy.references.limits import cell_job
+from halostudy.references.subject import subject_of
 from halostudy.study.compute import ClusterSection, ComputeSection
 from tests.support import study
 

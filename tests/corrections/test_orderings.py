@@ -9,13 +9,13 @@ import pytest
 from halostudy.compute.jobs import InProcess
 from halostudy.corrections.cone import Cone
 from halostudy.errors import SolverError
+from halostudy.references.limits import cell_job
+from halostudy.references.subject import subject_of
 from halostudy.report.answer import answer_section
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import nominal as nominal_stage
 from halostudy.stages import sweep as sweep_stage
-from halostudy.stages.limits import cell_job
 from halostudy.stages.orderings import checked_across
-from halostudy.stages.references import subject_of
 from tests.support import fly_cell, gap_to_halo, study
 
 

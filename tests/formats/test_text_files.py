@@ -18,7 +18,7 @@ from halostudy.errors import StudyError
 from halostudy.formats import records, rows
 from halostudy.formats.opm import read_covariance, read_state
 from halostudy.formats.tracks import Choices, geocentric, read_track
-from halostudy.stages.tracks import choices_of
+from halostudy.references.tracks import choices_of
 from halostudy.study.tracks import TrackKeys
 from tests.support import outside
 

@@ -18,13 +18,13 @@ from halostudy.mission.design import meet
 from halostudy.mission.lissajous import Lissajous, shape_with
 from halostudy.mission.patches import Patches, join_positions
 from halostudy.mission.search import Design, orbit_sizes_km
+from halostudy.references.specs import ArcsSpec, OrbitSpec
 from halostudy.report import mission as report
 from halostudy.report.corrections import corrections_of
 from halostudy.stages import dispersion, launch_period, returns, sensitivity
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import mission as mission_stage
 from halostudy.stages.mission_brief import MissionSpec, brief_of
-from halostudy.stages.specs import ArcsSpec, OrbitSpec
 from halostudy.store.datasets import open_store, write_store
 from halostudy.workflow.plan import Plan
 from tests.ephemeris import ephemeris_dop853, fly_dated_cell

@@ -7,12 +7,12 @@ from scipy.integrate import solve_ivp
 from halostudy.compute.jobs import InProcess
 from halostudy.dynamics.swarm import traces
 from halostudy.errors import StudyError
+from halostudy.references.specs import OrbitSpec
 from halostudy.report.returns import returns_section
 from halostudy.returns.optimise import Entry, Return
 from halostudy.returns.shooting import Box, Jump, Search
 from halostudy.stages import halo as halo_stage
 from halostudy.stages import returns
-from halostudy.stages.specs import OrbitSpec
 from halostudy.study.document import Document
 from halostudy.study.loading import check_study, merged
 from tests.support import ROOT, cr3bp_rate, dop853, example, study

@@ -7,8 +7,8 @@ import spiceypy
 from astropy import units
 
 from halostudy.compute.jobs import InProcess
+from halostudy.references.subject import subject_of
 from halostudy.stages import dispersion, trajectory
-from halostudy.stages.references import subject_of
 from halostudy.stages.scatter import scattered
 from halostudy.study.dispersion import CovarianceSection
 from tests.authorities import astropy_days, spice_state

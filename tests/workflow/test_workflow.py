@@ -78,7 +78,7 @@ def test_a_change_of_code_reruns_what_imports_it(finished, tmp_path):
     path, env = finished[1](), {"PYTHONPATH": str(tmp_path / "code")}
     for file, stages in [
         ("report/templates/page.css", {"report"}),
-        ("stages/cells.py", {"sweep", "sensitivity", "report"}),
+        ("references/cells.py", {"sweep", "sensitivity", "report"}),
     ]:
         with (tmp_path / "code/halostudy" / file).open("a") as source:
             source.write("\n")

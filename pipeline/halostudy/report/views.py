@@ -9,9 +9,9 @@ import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
 from halostudy.common.arrays import Floats
+from halostudy.references.specs import stored_system
 from halostudy.report.blocks import Picture, Scene
 from halostudy.report.drawing import GREY, INK, legend_below, panels, picture
-from halostudy.stages.specs import stored_system
 
 KM_PER_UNIT = 1000.0
 UNIT = "1000 km"

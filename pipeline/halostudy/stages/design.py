@@ -13,8 +13,8 @@ from halostudy.compute.jobs import Case, Columns, Fanning
 from halostudy.corrections.nominal import Nominal
 from halostudy.dynamics.system import Body
 from halostudy.errors import SolverError, StudyError
-from halostudy.stages.labels import DAY, Quantity, axis
-from halostudy.stages.specs import OrbitSpec
+from halostudy.references.specs import OrbitSpec
+from halostudy.store.labels import DAY, Quantity, axis
 from halostudy.study.nominal import DesignSection
 from halostudy.transfers.design import Designer, Transfer
 from halostudy.transfers.shots import Parking

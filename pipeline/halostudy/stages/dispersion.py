@@ -12,28 +12,20 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from halostudy.common.arrays import Floats
+from halostudy.compute.grids import grid_cases, grid_dataset
 from halostudy.compute.jobs import Fanning
 from halostudy.corrections import injection
 from halostudy.corrections.navigation import Draws, Navigation, fly, linear_costs
 from halostudy.corrections.solver import Corrector
 from halostudy.dynamics.system import System
 from halostudy.errors import SolverError
-from halostudy.stages.cells import CellJob
-from halostudy.stages.labels import (
-    COMPONENT,
-    DAY,
-    ROTATING,
-    Quantity,
-    axis,
-    grid_cases,
-    grid_dataset,
-    warned,
-)
-from halostudy.stages.limits import cell_job
-from halostudy.stages.references import subject_of
+from halostudy.references.cells import CellJob
+from halostudy.references.limits import cell_job
+from halostudy.references.specs import system_attrs
+from halostudy.references.subject import subject_of
 from halostudy.stages.scatter import scattered
-from halostudy.stages.specs import system_attrs
 from halostudy.stages.statistics import summarise
+from halostudy.store.labels import COMPONENT, DAY, ROTATING, Quantity, axis, warned
 from halostudy.study.dispersion import DispersionSection
 from halostudy.study.schema import Study
 

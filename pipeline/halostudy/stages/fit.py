@@ -14,8 +14,8 @@ from halostudy.orbits.family import Family, follow_family
 from halostudy.orbits.fit import fit_orbit
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.orbits.region import Region
-from halostudy.stages.labels import AXIS, DAY, PULSATING, Quantity
-from halostudy.stages.tracks import choices_of
+from halostudy.references.tracks import choices_of
+from halostudy.store.labels import AXIS, DAY, PULSATING, Quantity
 from halostudy.study.orbit import FitSection, HaloSection
 
 FEWEST_POINTS, MOST_POINTS = 10, 3000

@@ -8,14 +8,15 @@ import xarray as xr
 
 from halostudy.common.arrays import norms
 from halostudy.common.dates import J2000_JD
+from halostudy.compute.grids import grid_cases, grid_dataset
 from halostudy.compute.jobs import Fanning
 from halostudy.errors import SolverError
 from halostudy.mission.design import check_clear, in_another_month
 from halostudy.mission.launch import launch_leg
 from halostudy.mission.patches import Patches
-from halostudy.stages.labels import DAY, Quantity, axis, grid_cases, grid_dataset, warned
+from halostudy.references.specs import system_attrs
 from halostudy.stages.mission_brief import MissionSpec
-from halostudy.stages.specs import system_attrs
+from halostudy.store.labels import DAY, Quantity, axis, warned
 from halostudy.study.schema import Study
 
 MOON_SAMPLES = 1500

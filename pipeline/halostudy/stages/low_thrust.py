@@ -7,25 +7,17 @@ import numpy as np
 import xarray as xr
 
 from halostudy.common.arrays import Floats
+from halostudy.compute.grids import grid_cases, grid_dataset
 from halostudy.compute.jobs import Columns, Fanning
 from halostudy.dynamics.system import System
 from halostudy.errors import CONVERGED
 from halostudy.lowthrust.guesses import HANDOVERS, spiral_body
 from halostudy.lowthrust.history import History
 from halostudy.lowthrust.solver import Transfer
-from halostudy.stages.labels import (
-    COMPONENT,
-    DAY,
-    Quantity,
-    axis,
-    grid_cases,
-    grid_dataset,
-    state,
-    warned,
-)
+from halostudy.references.manifolds import offset_km
+from halostudy.references.specs import OrbitSpec, system_attrs
 from halostudy.stages.low_thrust_ends import misplacement, start_state, target_states
-from halostudy.stages.manifold import offset_km
-from halostudy.stages.specs import OrbitSpec, system_attrs
+from halostudy.store.labels import COMPONENT, DAY, Quantity, axis, state, warned
 from halostudy.study.schema import Study
 
 SAMPLES, COAST_SAMPLES, MAX_ARCS, PATH_POINTS = 3000, 300, 400, 60

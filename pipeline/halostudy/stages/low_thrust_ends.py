@@ -9,7 +9,7 @@ from halostudy.dynamics.system import TURN, Body, System
 from halostudy.errors import SolverError, StudyError
 from halostudy.orbits.manifold import StableFibre
 from halostudy.orbits.periodic import PeriodicOrbit
-from halostudy.stages.manifold import SIDES
+from halostudy.references.manifolds import SIDES
 from halostudy.study.low_thrust import GoalSection, StartSection, StateSection
 
 ON_ORBIT = 5.0

@@ -6,26 +6,22 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from halostudy.compute.grids import grid_cases, grid_dataset
 from halostudy.compute.jobs import Fanning
-from halostudy.errors import CONVERGED, StudyError
+from halostudy.errors import CONVERGED
 from halostudy.orbits.manifold import branch, first_periapsis, seeds
 from halostudy.orbits.periodic import Kind, PeriodicOrbit
-from halostudy.stages.labels import (
-    COMPONENT,
-    DAY,
-    Quantity,
-    axis,
-    grid_cases,
-    grid_dataset,
-    state,
-    warned,
+from halostudy.references.manifolds import (
+    SIDES,
+    libration_distance_km,
+    offset_km,
+    side_axis,
 )
-from halostudy.stages.specs import OrbitSpec, stored_system, system_attrs
+from halostudy.references.specs import OrbitSpec, system_attrs
+from halostudy.store.labels import COMPONENT, DAY, Quantity, axis, state, warned
 from halostudy.study.schema import Study
 
 SAMPLES = 400
-SIDES = {"toward": 1.0, "away": -1.0}
-DEFAULT_OFFSET_KM = 200.0
 LONGEST_DEFAULT_PERIODS = 12.0
 
 QUANTITIES = {
@@ -36,31 +32,6 @@ QUANTITIES = {
     "periapsis_radius": Quantity("km", "distance from the secondary at the first periapsis"),
     "periapsis_state": state("state at the first periapsis"),
 }
-
-
-def libration_distance_km(halo: xr.Dataset) -> float:
-    system = stored_system(halo)
-    return system.libration_distance(halo.attrs["point"]) * system.length_km
-
-
-def offset_km(study: Study, halo: xr.Dataset) -> float:
-    """How far from the orbit its manifolds begin."""
-    return offset_about(study, libration_distance_km(halo))
-
-
-def offset_about(study: Study, scale_km: float) -> float:
-    """The same, given the libration point's distance from the secondary."""
-    given = study.manifold.offset_km
-    if given and not 1e-8 * scale_km <= given <= 0.05 * scale_km:
-        raise StudyError(
-            f"manifold.offset_km = {given:g}: a seed there would not be on the manifold. "
-            f"Give {1e-8 * scale_km:.2g} to {0.05 * scale_km:.0f}."
-        )
-    return given or min(DEFAULT_OFFSET_KM, 1e-3 * scale_km)
-
-
-def side_axis() -> dict[str, xr.Variable]:
-    return axis("side", list(SIDES), "1", "half of the manifold: toward the secondary, or away")
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,10 @@ from halostudy.mission.lissajous import Lissajous, shape_with
 from halostudy.mission.patches import Patches, Trajectory
 from halostudy.mission.search import Design, orbit_sizes_km
 from halostudy.orbits.periodic import PeriodicOrbit
-from halostudy.stages.labels import (
+from halostudy.references.manifolds import offset_km
+from halostudy.references.specs import OrbitSpec, with_model
+from halostudy.stages.mission_brief import brief_of
+from halostudy.store.labels import (
     AXIS,
     COMPONENT,
     DAY,
@@ -30,9 +33,6 @@ from halostudy.stages.labels import (
     axis,
     warned,
 )
-from halostudy.stages.manifold import offset_km
-from halostudy.stages.mission_brief import brief_of
-from halostudy.stages.specs import OrbitSpec, with_model
 from halostudy.study.mission import BackupSection
 from halostudy.study.schema import Study
 

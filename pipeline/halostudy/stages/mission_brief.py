@@ -13,7 +13,7 @@ from halostudy.errors import StudyError
 from halostudy.mission.constraints import Entry, Launch
 from halostudy.mission.design import Brief, Burn
 from halostudy.mission.patches import Patches, Trajectory
-from halostudy.stages.specs import model_at_launch
+from halostudy.references.specs import model_at_launch
 from halostudy.study.document import dotted
 from halostudy.study.schema import Study
 

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from halostudy.compute.grids import grid_cases, grid_dataset
 from halostudy.compute.jobs import Fanning
 from halostudy.corrections.targets import StateTarget
 from halostudy.errors import SolverError
 from halostudy.orbits.manifold import branch, seeds
-from halostudy.stages.cells import SolverSpec
-from halostudy.stages.labels import COMPONENT, DAY, Quantity, axis, grid_cases, grid_dataset, state
-from halostudy.stages.limits import solver_spec
-from halostudy.stages.manifold import SIDES, side_axis
-from halostudy.stages.references import subject_of
-from halostudy.stages.specs import NominalSpec, system_attrs
+from halostudy.references.cells import SolverSpec
+from halostudy.references.limits import solver_spec
+from halostudy.references.manifolds import SIDES, side_axis
+from halostudy.references.specs import NominalSpec, system_attrs
+from halostudy.references.subject import subject_of
+from halostudy.store.labels import COMPONENT, DAY, Quantity, axis, state
 from halostudy.study.schema import Study
 
 # In twelfths of the orbit's period.

@@ -10,9 +10,9 @@ from halostudy.dynamics.system import BODIES, Point, System
 from halostudy.errors import SolverError, StudyError
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.orbits.region import Region
-from halostudy.stages.labels import AXIS, COMPONENT, DAY, ROTATING, Quantity, axis, state, warned
-from halostudy.stages.manifold import offset_km
-from halostudy.stages.specs import OrbitSpec, system_attrs
+from halostudy.references.manifolds import offset_km
+from halostudy.references.specs import OrbitSpec, system_attrs
+from halostudy.store.labels import AXIS, COMPONENT, DAY, ROTATING, Quantity, axis, state, warned
 from halostudy.study.nominal import NominalSection
 from halostudy.study.schema import Study
 

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from halostudy.common.arrays import Floats
-from halostudy.stages.labels import Quantity, warned
+from halostudy.store.labels import Quantity, warned
 
 SAME_M_S, SAME_SHARE = 0.002, 2e-5
 """Costs this close are alike: a lone impulse may miss by a little, and so be that much cheaper."""

@@ -11,9 +11,9 @@ from halostudy.compute.jobs import Fanning
 from halostudy.dynamics.system import Point
 from halostudy.errors import SolverError
 from halostudy.orbits.family import Family, follow_family
+from halostudy.references.specs import OrbitSpec
 from halostudy.returns.connections import Cut, connections
-from halostudy.stages.labels import DAY, Quantity, state
-from halostudy.stages.specs import OrbitSpec
+from halostudy.store.labels import DAY, Quantity, state
 
 KEPT = 3
 """For each orbit arrived at."""

@@ -14,7 +14,7 @@ from halostudy.dynamics.system import System
 from halostudy.orbits.manifold import seeds
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.returns.shooting import Box, Jump, PseudoOrbit, Search
-from halostudy.stages.labels import DAY, ROTATING, Quantity, state
+from halostudy.store.labels import DAY, ROTATING, Quantity, state
 from halostudy.study.returns import ReturnsSection, SearchSection
 
 HITS_KEPT = 48

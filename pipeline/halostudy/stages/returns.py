@@ -8,8 +8,12 @@ import xarray as xr
 
 from halostudy.compute.jobs import Case, Fanning
 from halostudy.errors import CONVERGED, SolverError, StudyError
+from halostudy.references.manifolds import offset_km
+from halostudy.references.specs import OrbitSpec, system_attrs
 from halostudy.returns.optimise import Entry, Return, cheapest_nearby, meet_entry
-from halostudy.stages.labels import (
+from halostudy.stages.return_connections import ConnectionJob, connect
+from halostudy.stages.return_searches import shoot
+from halostudy.store.labels import (
     AXIS,
     COMPONENT,
     DAY,
@@ -20,10 +24,6 @@ from halostudy.stages.labels import (
     state,
     warned,
 )
-from halostudy.stages.manifold import offset_km
-from halostudy.stages.return_connections import ConnectionJob, connect
-from halostudy.stages.return_searches import shoot
-from halostudy.stages.specs import OrbitSpec, system_attrs
 from halostudy.study.returns import MAX_JUMPS, SearchSection
 from halostudy.study.schema import Study
 

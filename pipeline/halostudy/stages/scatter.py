@@ -11,7 +11,7 @@ from halostudy.corrections.reference import Reference
 from halostudy.dynamics.solar import SolarModel
 from halostudy.dynamics.system import BODIES
 from halostudy.formats.opm import Covariance, read_covariance
-from halostudy.stages.references import Subject
+from halostudy.references.subject import Subject
 from halostudy.study.dispersion import CovarianceSection
 
 SAMPLES_AT_ONCE = 4096

@@ -7,13 +7,14 @@ import numpy as np
 import xarray as xr
 
 from halostudy.common.arrays import Floats, Mask
+from halostudy.compute.grids import grid_cases, grid_dataset
 from halostudy.compute.jobs import Fanning
 from halostudy.errors import CONVERGED, SolverError
+from halostudy.references.cells import Cell, CellJob
+from halostudy.references.limits import cell_job
+from halostudy.references.subject import subject_of
 from halostudy.stages import sweep as sweep_stage
-from halostudy.stages.cells import Cell, CellJob
-from halostudy.stages.labels import Quantity, grid_cases, grid_dataset, warned
-from halostudy.stages.limits import cell_job
-from halostudy.stages.references import subject_of
+from halostudy.store.labels import Quantity, warned
 from halostudy.study.schema import Study
 
 ERROR_STEP_M_S = 0.01

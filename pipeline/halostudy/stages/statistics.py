@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy.stats import beta, binom, norm
 
-from halostudy.stages.labels import DAY, Quantity, axis
+from halostudy.store.labels import DAY, Quantity, axis
 
 PERCENTILES = np.array([50.0, 90.0, 95.0, 99.0])
 TAILS = np.array([0.025, 0.975])

@@ -5,11 +5,16 @@ import itertools
 import numpy as np
 import xarray as xr
 
+from halostudy.compute.grids import grid_cases, grid_dataset
 from halostudy.compute.jobs import Fanning
 from halostudy.corrections.methods import MOST_BURNS
 from halostudy.errors import CONVERGED
-from halostudy.stages.cells import CellJob
-from halostudy.stages.labels import (
+from halostudy.references.cells import CellJob
+from halostudy.references.limits import cell_job
+from halostudy.references.specs import system_attrs
+from halostudy.references.subject import Subject, subject_of
+from halostudy.stages.orderings import checked_across
+from halostudy.store.labels import (
     AXIS,
     COMPONENT,
     DAY,
@@ -17,15 +22,9 @@ from halostudy.stages.labels import (
     ROTATING,
     Quantity,
     axis,
-    grid_cases,
-    grid_dataset,
     state,
     warned,
 )
-from halostudy.stages.limits import cell_job
-from halostudy.stages.orderings import checked_across
-from halostudy.stages.references import Subject, subject_of
-from halostudy.stages.specs import system_attrs
 from halostudy.study.schema import Study
 
 CELL_DIMS = ("technique", "max_maneuvers", "launch_error", "tcm1_min")

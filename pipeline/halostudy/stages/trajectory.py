@@ -17,8 +17,12 @@ from halostudy.flown.rows import Rows
 from halostudy.flown.sunlight import fit_area_to_mass, with_area_to_mass
 from halostudy.flown.survey import Survey, from_perigee
 from halostudy.orbits.region import Region, point_headed_for
-from halostudy.stages.cells import CellJob
-from halostudy.stages.labels import (
+from halostudy.references.cells import CellJob
+from halostudy.references.limits import solver_spec
+from halostudy.references.specs import ArcsSpec, with_model
+from halostudy.references.subject import subject_of
+from halostudy.stages.trajectory_source import described, read_rows
+from halostudy.store.labels import (
     AXIS,
     COMPONENT,
     DAY,
@@ -29,10 +33,6 @@ from halostudy.stages.labels import (
     Quantity,
     warned,
 )
-from halostudy.stages.limits import solver_spec
-from halostudy.stages.references import subject_of
-from halostudy.stages.specs import ArcsSpec, with_model
-from halostudy.stages.trajectory_source import described, read_rows
 from halostudy.study.schema import Study
 from halostudy.study.sweep import CorrectionSection
 

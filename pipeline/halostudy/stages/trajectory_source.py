@@ -16,7 +16,7 @@ from halostudy.flown.rows import ATMOSPHERE_KM, Rows
 from halostudy.flown.survey import AWAY_KM
 from halostudy.formats.opm import read_state
 from halostudy.formats.tracks import Track, geocentric, read_track
-from halostudy.stages.tracks import choices_of
+from halostudy.references.tracks import choices_of
 from halostudy.study.schema import Study
 from halostudy.study.trajectory import TrajectorySection
 

@@ -18,7 +18,7 @@ from halostudy.errors import CONVERGED, StudyError
 from halostudy.formats.oem_writer import DEGREE, oem_text
 from halostudy.formats.spk_writer import write_spk
 from halostudy.orbits.region import Region
-from halostudy.stages.references import dated_spec
+from halostudy.references.subject import dated_spec
 from halostudy.store.datasets import open_store
 from halostudy.store.files import replacing, writing
 from halostudy.store.seal import read_seal

@@ -11,7 +11,7 @@ from halostudy.study.schema import Study
 
 def check_inputs(study: Study) -> None:
     if study.trajectory:
-        from halostudy.stages.limits import check_days
+        from halostudy.references.limits import check_days
         from halostudy.stages.trajectory_source import read_rows
 
         rows, _ = read_rows(study)

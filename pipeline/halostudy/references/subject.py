@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import xarray as xr
 
 from halostudy.dynamics.system import Point
-from halostudy.stages.labels import ICRF, ROTATING
-from halostudy.stages.specs import ArcsSpec, NominalSpec, ReferenceSpec
+from halostudy.references.specs import ArcsSpec, NominalSpec, ReferenceSpec
+from halostudy.store.labels import ICRF, ROTATING
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,9 @@
 """Units, names and frames for the variables of every dataset."""
 
-import itertools
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-
-from halostudy.compute.jobs import Case, Columns
 
 ROTATING = "barycentric rotating: x from the primary to the secondary, z along their orbit's pole"
 PULSATING = "barycentric, rotating and pulsating with the real primaries"
@@ -52,19 +48,3 @@ def warned(dataset: xr.Dataset, *warnings: str) -> xr.Dataset:
     if not warnings:
         return dataset
     return dataset.assign_attrs(warnings=[*dataset.attrs.get("warnings", ()), *warnings])
-
-
-def grid_cases(axes: Mapping[str, xr.Variable]) -> list[Case]:
-    return list(itertools.product(*(values.values.tolist() for values in axes.values())))
-
-
-def grid_dataset(
-    axes: Mapping[str, xr.Variable], columns: Columns, quantities: Mapping[str, Quantity]
-) -> xr.Dataset:
-    """The results of `grid_cases(axes)`, with each case's status and reason."""
-    shape = tuple(values.size for values in axes.values())
-    variables = {
-        name: quantity.of(columns[name].reshape(shape + columns[name].shape[1:]), *axes)
-        for name, quantity in {**quantities, **OUTCOME}.items()
-    }
-    return xr.Dataset(variables, coords=axes)

@@ -18,7 +18,7 @@ from halostudy.dynamics.ephemeris import days_of
 from halostudy.dynamics.solar import Forces, SolarModel
 from halostudy.dynamics.system import System
 from halostudy.orbits.periodic import PeriodicOrbit
-from halostudy.stages.labels import DAY, ICRF, Quantity
+from halostudy.store.labels import DAY, ICRF, Quantity
 
 
 def system_attrs(system: System) -> dict[str, float]:

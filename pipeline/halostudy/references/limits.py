@@ -4,9 +4,9 @@ import math
 
 from halostudy.corrections.cone import Cone
 from halostudy.errors import StudyError
-from halostudy.stages.cells import CellJob, SolverSpec
-from halostudy.stages.manifold import offset_about
-from halostudy.stages.references import Subject
+from halostudy.references.cells import CellJob, SolverSpec
+from halostudy.references.manifolds import offset_about
+from halostudy.references.subject import Subject
 from halostudy.study.schema import Study
 from halostudy.study.sweep import CorrectionSection
 

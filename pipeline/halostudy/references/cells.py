@@ -14,7 +14,7 @@ from halostudy.corrections.solver import Correction, Corrector, reach
 from halostudy.corrections.targets import ManifoldTarget, StateTarget, Target
 from halostudy.dynamics.system import Point
 from halostudy.orbits.region import Region
-from halostudy.stages.specs import ReferenceSpec
+from halostudy.references.specs import ReferenceSpec
 
 Cell: TypeAlias = tuple[str, int, float, float]
 """Technique, most maneuvers, launch error in m/s and delay in days."""
