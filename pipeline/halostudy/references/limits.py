@@ -7,8 +7,8 @@ from halostudy.errors import StudyError
 from halostudy.references.cells import CellJob, SolverSpec
 from halostudy.references.manifolds import offset_about
 from halostudy.references.subject import Subject
+from halostudy.study.corrections import CorrectionSection
 from halostudy.study.schema import Study
-from halostudy.study.sweep import CorrectionSection
 
 TOLERANCE_KM = 0.5
 

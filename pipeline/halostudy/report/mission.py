@@ -19,7 +19,7 @@ from halostudy.report.drawing import (
 )
 from halostudy.report.geometry import state_columns
 from halostudy.report.views import Curve, at_times, landmarks, positions, projections, scene
-from halostudy.study.sweep import PublishedSection
+from halostudy.study.published import PublishedSection
 
 Event = tuple[str, float, float]
 """Its name, its Julian date and its impulse in m/s."""

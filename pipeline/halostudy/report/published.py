@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from halostudy.report.blocks import Section, Sheet, Table, Text, number
-from halostudy.study.sweep import PublishedSection, PublishedTable
+from halostudy.study.published import PublishedSection, PublishedTable
 
 AGREEMENT_M_S = 0.1
 

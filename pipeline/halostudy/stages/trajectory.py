@@ -33,8 +33,8 @@ from halostudy.store.labels import (
     Quantity,
     warned,
 )
+from halostudy.study.corrections import CorrectionSection
 from halostudy.study.schema import Study
-from halostudy.study.sweep import CorrectionSection
 
 PATH_SAMPLES, COAST_SAMPLES = 3000, 600
 # In periods of the point's smallest orbits.

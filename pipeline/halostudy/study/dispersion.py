@@ -4,7 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from halostudy.study.sweep import MAX_CELLS, CorrectionSection, Technique
+from halostudy.study.corrections import (
+    MAX_CELLS,
+    CorrectionSection,
+    ExecutionSection,
+    OrbitDeterminationSection,
+    Technique,
+)
 from halostudy.study.values import (
     Count,
     InputFile,
@@ -67,22 +73,6 @@ class CovarianceSection(Section):
                 "states its own.",
             )
         return self
-
-
-class OrbitDeterminationSection(Section):
-    """The error of the estimate from which each plan is made, on each axis."""
-
-    position_sigma_km: NonNegative = 0.0
-    velocity_sigma_m_s: NonNegative = 0.0
-
-
-class ExecutionSection(Section):
-    """The error of each impulse, by the Gates model. Pointing is on each of two axes."""
-
-    fixed_magnitude_m_s: NonNegative = 0.0
-    proportional_magnitude_percent: NonNegative = 0.0
-    fixed_pointing_m_s: NonNegative = 0.0
-    proportional_pointing_deg: NonNegative = 0.0
 
 
 class DispersionSection(CorrectionSection):

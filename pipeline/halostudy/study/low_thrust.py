@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from halostudy.study.nominal import BodyName
+from halostudy.study.system import BodyName
 from halostudy.study.values import (
     Number,
     Numbers,

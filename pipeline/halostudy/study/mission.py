@@ -1,14 +1,13 @@
 """The `mission` section: the whole mission in the real ephemeris."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from halostudy.common.dates import parse_date
-from halostudy.study.nominal import check_apogee
+from halostudy.study.forces import ForcesSection
 from halostudy.study.values import (
-    SORTED_SET,
     DateText,
     NonNegative,
     Numbers,
@@ -16,26 +15,12 @@ from halostudy.study.values import (
     Section,
     Whole,
     any_case,
+    check_apogee,
     refuse,
-    words,
 )
 
 LONGEST_DAYS = 20 * 365
-PlanetName = Literal["mercury", "venus", "mars", "jupiter", "saturn", "uranus", "neptune"]
 SourceName = Literal["manifold", "returns"]
-
-
-class ForcesSection(Section):
-    """What acts beside the Sun, the Earth and the Moon as point masses."""
-
-    planets: Annotated[
-        tuple[Annotated[PlanetName, any_case(PlanetName)], ...],
-        words(PlanetName, all=get_args(PlanetName), none=[]),
-        SORTED_SET,
-    ] = ()
-    j2: bool = False
-    area_to_mass_m2_kg: Annotated[float, Field(ge=0.0, le=10.0)] = 0.0
-    """Times the reflectivity coefficient, for solar radiation pressure."""
 
 
 class LissajousSection(Section):

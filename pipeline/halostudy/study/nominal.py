@@ -1,18 +1,11 @@
 """The section that says how the spacecraft is meant to reach its orbit."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from halostudy.study.values import Count, Positive, Section, Vector, any_case, refuse
-
-BodyName = Literal["primary", "secondary"]
-
-
-def check_apogee(section: Section, low_key: str, high_key: str) -> None:
-    low, high = getattr(section, low_key), getattr(section, high_key)
-    if high and high < low:
-        raise refuse(high_key, value=high, problem=f"this is below {low_key}, {low:g}. Swap them.")
+from halostudy.study.system import BodyName
+from halostudy.study.values import Count, Positive, Section, Vector, any_case, check_apogee, refuse
 
 
 class DesignSection(Section):

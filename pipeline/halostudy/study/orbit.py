@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from halostudy.study.system import PointName
 from halostudy.study.tracks import TrackKeys
 from halostudy.study.values import (
     Count,
@@ -16,7 +17,6 @@ from halostudy.study.values import (
     refuse,
 )
 
-PointName = Literal["L1", "L2"]
 BranchName = Literal["north", "south"]
 FamilyName = Literal["halo", "lyapunov"]
 SIZES = ("az_km", "ay_km", "ax_km", "period_days", "jacobi")

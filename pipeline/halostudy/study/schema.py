@@ -8,19 +8,16 @@ from typing import Any, Self
 from pydantic import ValidationInfo, field_validator, model_validator
 
 from halostudy.study.compute import ComputeSection
+from halostudy.study.corrections import CorrectionSection
 from halostudy.study.dispersion import DispersionSection
 from halostudy.study.low_thrust import LowThrustSection
 from halostudy.study.mission import MissionSection
-from halostudy.study.nominal import BodyName, NominalSection
+from halostudy.study.nominal import NominalSection
 from halostudy.study.orbit import HaloSection, ManifoldSection
+from halostudy.study.published import PublishedSection
 from halostudy.study.returns import ReturnsSection
-from halostudy.study.sweep import (
-    CorrectionSection,
-    PublishedSection,
-    SensitivitySection,
-    SweepSection,
-)
-from halostudy.study.system import PRESETS, SystemOrPreset
+from halostudy.study.sweep import SensitivitySection, SweepSection
+from halostudy.study.system import PRESETS, BodyName, SystemOrPreset
 from halostudy.study.trajectory import TrajectorySection
 from halostudy.study.values import Section, Vector, at_home, refuse
 

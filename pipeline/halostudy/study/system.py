@@ -4,7 +4,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from halostudy.study.values import NonNegative, Positive, Section, refuse, respell
+from halostudy.study.values import (
+    NonNegative,
+    Positive,
+    Section,
+    refuse,
+    respell,
+)
 
 PresetName = Literal["sun-earth", "earth-moon"]
 PRESETS = {
@@ -26,6 +32,8 @@ PRESETS = {
         "primary_radius_km": 6378.137,
     },
 }
+PointName = Literal["L1", "L2"]
+BodyName = Literal["primary", "secondary"]
 
 
 class SystemSection(Section):

@@ -4,8 +4,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from halostudy.study.mission import ForcesSection
-from halostudy.study.orbit import PointName
+from halostudy.study.forces import ForcesSection
+from halostudy.study.system import PointName
 from halostudy.study.tracks import Centre, Frame, TrackKeys
 from halostudy.study.values import DateText, InputFile, Section, Vector, any_case, one_of, refuse
 

@@ -194,3 +194,9 @@ SORTED_SET = AfterValidator(_sorted_set)
 Numbers = Annotated[tuple[Number, ...], _NUMBERS, SORTED_SET]
 Positives = Annotated[tuple[Positive, ...], _NUMBERS, SORTED_SET]
 Counts = Annotated[tuple[Count, ...], _NUMBERS, SORTED_SET]
+
+
+def check_apogee(section: Section, low_key: str, high_key: str) -> None:
+    low, high = getattr(section, low_key), getattr(section, high_key)
+    if high and high < low:
+        raise refuse(high_key, value=high, problem=f"this is below {low_key}, {low:g}. Swap them.")
