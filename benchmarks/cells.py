@@ -9,8 +9,8 @@ from benchmarks.timing import timed
 from halostudy import load_study
 from halostudy.references.limits import cell_job
 from halostudy.references.subject import subject_of
-from halostudy.stages import halo as halo_stage
-from halostudy.stages import nominal as nominal_stage
+from halostudy.stages.halo import build as halo_stage
+from halostudy.stages.nominal import build as nominal_stage
 
 AGREEMENT_M_S = 0.002
 SCIPY_EVERY = 7

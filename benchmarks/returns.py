@@ -5,7 +5,7 @@ import time
 from halostudy import load_study
 from halostudy.compute.jobs import InProcess
 from halostudy.references.specs import OrbitSpec
-from halostudy.stages import halo as halo_stage
+from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.return_searches import shoot
 
 OFFSET = 1e-8

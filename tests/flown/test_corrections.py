@@ -13,8 +13,7 @@ from halostudy.common.dates import J2000_JD
 from halostudy.compute.jobs import InProcess
 from halostudy.dynamics.solar import Forces
 from halostudy.references.specs import ArcsSpec
-from halostudy.report import page
-from halostudy.stages import dispersion, sensitivity, trajectory
+from halostudy.stages import dispersion, page, sensitivity, trajectory
 from halostudy.stages import sweep as sweep_stage
 from halostudy.store.datasets import write_store
 from halostudy.workflow.plan import Plan

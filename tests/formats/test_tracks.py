@@ -8,7 +8,7 @@ from halostudy.dynamics.ephemeris import ASTRONOMICAL_UNIT_KM, ECLIPTIC_TO_ICRF,
 from halostudy.dynamics.frames import RotatingFrame
 from halostudy.errors import StudyError
 from halostudy.formats.tracks import read_track
-from halostudy.stages import halo as halo_stage
+from halostudy.stages.halo import build as halo_stage
 from tests.support import outside, study
 
 DAYS = 8100.5 + 2.0 * np.arange(120)

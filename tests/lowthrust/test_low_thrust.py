@@ -11,10 +11,9 @@ from halostudy.errors import StudyError
 from halostudy.lowthrust.extremal import Throttle
 from halostudy.lowthrust.solver import Transfer
 from halostudy.references.specs import OrbitSpec
-from halostudy.report import page
 from halostudy.report.low_thrust import low_thrust_section
-from halostudy.stages import halo as halo_stage
-from halostudy.stages import low_thrust
+from halostudy.stages import low_thrust, page
+from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.low_thrust_ends import misplacement, start_state, target_states
 from halostudy.study.low_thrust import GoalSection, StartSection
 from halostudy.workflow.plan import Plan

@@ -20,10 +20,10 @@ from halostudy.mission.patches import Patches, join_positions
 from halostudy.mission.search import Design, orbit_sizes_km
 from halostudy.references.specs import ArcsSpec, OrbitSpec
 from halostudy.report import mission as report
-from halostudy.report.corrections import corrections_of
 from halostudy.stages import dispersion, launch_period, returns, sensitivity
-from halostudy.stages import halo as halo_stage
 from halostudy.stages import mission as mission_stage
+from halostudy.stages.corrections import corrections_of
+from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.mission_brief import MissionSpec, brief_of
 from halostudy.store.datasets import open_store, write_store
 from halostudy.workflow.plan import Plan

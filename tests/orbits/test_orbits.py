@@ -10,8 +10,8 @@ from halostudy.orbits.family import follow_family
 from halostudy.orbits.manifold import StableFibre
 from halostudy.orbits.richardson import halo_guess
 from halostudy.orbits.shooting import correct
-from halostudy.stages.halo import choose
-from halostudy.study.orbit import HaloSection
+from halostudy.stages.halo.build import choose
+from halostudy.stages.halo.settings import HaloSection
 from tests.support import dop853, outside, read_csv
 
 # Length in km, time in s, and the radii of the secondary and the primary.

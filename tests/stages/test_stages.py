@@ -2,10 +2,11 @@ import pytest
 
 from halostudy.compute.jobs import InProcess
 from halostudy.errors import StudyError
-from halostudy.stages import halo as halo_stage
-from halostudy.stages import manifold, moi_map, sensitivity
-from halostudy.stages import nominal as nominal_stage
+from halostudy.stages import moi_map, sensitivity
 from halostudy.stages import sweep as sweep_stage
+from halostudy.stages.halo import build as halo_stage
+from halostudy.stages.manifold import build as manifold
+from halostudy.stages.nominal import build as nominal_stage
 from tests.support import GENESIS, SMALL, dop853, example, fly_cell, gap_to_halo, study
 
 

@@ -9,10 +9,18 @@ from matplotlib.ticker import MaxNLocator
 
 from halostudy.report.answer import Strategy, goal_name, strategies
 from halostudy.report.blocks import Scene, Section, Table, Text, dataset_sheet, number
-from halostudy.report.drawing import COLOURS, RED, legend_below, panels, picture, spread
+from halostudy.report.drawing import (
+    COLOURS,
+    DELAY_LABEL,
+    ERROR_LABEL,
+    RED,
+    legend_below,
+    panels,
+    picture,
+    spread,
+)
 from halostudy.report.views import CAMERA
 
-ERROR_LABEL, DELAY_LABEL = "Launch error (m/s)", "Earliest first correction (days)"
 MAX_PANELS = 6
 ARRIVALS = {
     "HOI": "HOI arrives with its last impulse, which jumps to the last day where a small one there "

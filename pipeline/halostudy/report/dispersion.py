@@ -13,8 +13,15 @@ from halostudy.report.blocks import (
     dataset_sheet,
     number,
 )
-from halostudy.report.costs import DELAY_LABEL
-from halostudy.report.drawing import COLOURS, GREY, legend_below, panels, picture, spread
+from halostudy.report.drawing import (
+    COLOURS,
+    DELAY_LABEL,
+    GREY,
+    legend_below,
+    panels,
+    picture,
+    spread,
+)
 
 
 def _speed(value: float) -> str:

@@ -39,6 +39,7 @@ mpl.rcParams.update(
         "text.parse_math": False,
     }
 )
+ERROR_LABEL, DELAY_LABEL = "Launch error (m/s)", "Earliest first correction (days)"
 
 
 def panels(rows: int, columns: int, height_inches: float, **options: Any) -> tuple[Figure, Any]:

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from halostudy.report.blocks import MISSING, Section, Table, Text, Tile, dataset_sheet, date, number
-from halostudy.report.costs import ERROR_LABEL
 from halostudy.report.drawing import (
     BLUE,
     COLOURS,
+    ERROR_LABEL,
     GREEN,
     GREY,
     INK,
@@ -17,8 +17,15 @@ from halostudy.report.drawing import (
     picture,
     spread,
 )
-from halostudy.report.geometry import state_columns
-from halostudy.report.views import Curve, at_times, landmarks, positions, projections, scene
+from halostudy.report.views import (
+    Curve,
+    at_times,
+    landmarks,
+    positions,
+    projections,
+    scene,
+    state_columns,
+)
 from halostudy.study.published import PublishedSection
 
 Event = tuple[str, float, float]

@@ -7,8 +7,18 @@ import xarray as xr
 
 from halostudy.report.answer import Strategy
 from halostudy.report.blocks import Section, Text, counted, dataset_sheet
-from halostudy.report.costs import DELAY_LABEL, ERROR_LABEL
-from halostudy.report.drawing import BLUE, COLOURS, GREY, RED, legend_below, panels, picture, spread
+from halostudy.report.drawing import (
+    BLUE,
+    COLOURS,
+    DELAY_LABEL,
+    ERROR_LABEL,
+    GREY,
+    RED,
+    legend_below,
+    panels,
+    picture,
+    spread,
+)
 from halostudy.report.geometry import example_cell
 
 

@@ -10,13 +10,23 @@ from matplotlib.ticker import MaxNLocator
 
 from halostudy.common.arrays import Floats
 from halostudy.references.specs import stored_system
-from halostudy.report.blocks import Picture, Scene
-from halostudy.report.drawing import GREY, INK, legend_below, panels, picture
+from halostudy.report.blocks import (
+    Picture,
+    Scene,
+)
+from halostudy.report.drawing import (
+    GREY,
+    INK,
+    legend_below,
+    panels,
+    picture,
+)
 
 KM_PER_UNIT = 1000.0
 UNIT = "1000 km"
 SCENE_DIAGONAL = 2.0
 CAMERA = {"eye": {"x": 0.9, "y": -2.0, "z": 0.9}, "center": {"x": 0.0, "y": 0.0, "z": -0.2}}
+FRAME = "The frame rotates with the primaries and is centred here on the secondary."
 
 
 @dataclass(frozen=True)
@@ -125,3 +135,13 @@ def scene(name: str, caption: str, curves: Sequence[Curve]) -> Scene:
         "legend": {"orientation": "h", "y": 0},
     }
     return Scene(name, caption, traces, layout)
+
+
+def orbit_name(halo: xr.Dataset) -> str:
+    if halo.attrs["family"] == "lyapunov":
+        return f"planar {halo.attrs['point']} Lyapunov orbit"
+    return f"{halo.attrs['branch']}ern {halo.attrs['point']} halo orbit"
+
+
+def state_columns(states: xr.DataArray) -> dict[str, xr.DataArray]:
+    return {str(name): states.sel(component=name) for name in states.component.values}

@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from halostudy.common.fingerprint import code_digest, digest
+from halostudy.common.fingerprint import PACKAGE, code_digest, digest
 from halostudy.store.seal import is_sealed_as
 from halostudy.study.schema import Study
 from halostudy.study.values import Section
@@ -26,9 +26,9 @@ class Stage:
 
     @property
     def module(self) -> str:
-        if self.name == "report":
-            return "halostudy.report.page"
-        return f"halostudy.stages.{self.code or self.name}"
+        name = "page" if self.name == "report" else self.code or self.name
+        (file,) = [*PACKAGE.glob(f"stages/{name}/build.py")] or PACKAGE.glob(f"stages/**/{name}.py")
+        return ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts)
 
 
 _SOLVER = ("manifold.offset_km", "sweep.method", "sweep.min_maneuver_m_s", "sweep.cone")

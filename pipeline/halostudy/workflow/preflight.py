@@ -23,7 +23,7 @@ def check_inputs(study: Study) -> None:
             if section := getattr(study, name):
                 check_days(study, name, "trajectory", span, section.latest_maneuver_days)
     if study.halo and study.halo.fit:
-        from halostudy.stages.fit import fit_window
+        from halostudy.stages.halo.fit import fit_window
 
         fit_window(study.halo.fit, study.system.mu)
     covariance = study.dispersion and study.dispersion.covariance

@@ -1,6 +1,5 @@
 """The sections on the orbit's family, its fit to a track, and the designed transfer."""
 
-import numpy as np
 import xarray as xr
 
 from halostudy.common.arrays import norms
@@ -83,22 +82,4 @@ def fit_section(halo: xr.Dataset) -> Section:
             picture(figure, "fit_residuals", "From the orbit's nearest point to the track."),
         ],
         sheets={"fit": dataset_sheet(halo, ["fit_epoch", "fit_used"], **parts)},
-    )
-
-
-def trade_section(nominal: xr.Dataset) -> Section:
-    figure, (axes,) = panels(1, 1, 3.3)
-    axes.plot(nominal.transfer_limit, nominal.trade_insertion_cost, "o-", c=BLUE)
-    axes.set(xlabel="Longest flight allowed (days)", ylabel="Insertion (m/s)")
-    axes.set_ylim(0.0, 1.08 * max(np.nanmax(nominal.trade_insertion_cost), 1.0))
-    text = (
-        f"The nominal leaves a parking orbit inclined {number(nominal.inclination.item())}° to the "
-        f"primaries' plane, with an injection of {number(nominal.injection_cost.item())} m/s."
-    )
-    caption = "The cheapest insertion found within each flight time; the last is the nominal."
-    names = [str(name) for name in nominal.data_vars if str(name).startswith("trade_")]
-    return Section(
-        "Transfer design",
-        [Text(text), picture(figure, "trade", caption)],
-        sheets={"trade": dataset_sheet(nominal, sorted(names))},
     )

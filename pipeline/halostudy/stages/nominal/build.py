@@ -12,8 +12,8 @@ from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.orbits.region import Region
 from halostudy.references.manifolds import offset_km
 from halostudy.references.specs import OrbitSpec, system_attrs
+from halostudy.stages.nominal.settings import NominalSection
 from halostudy.store.labels import AXIS, COMPONENT, DAY, ROTATING, Quantity, axis, state, warned
-from halostudy.study.nominal import NominalSection
 from halostudy.study.schema import Study
 
 SAMPLES = 600
@@ -28,7 +28,7 @@ def build(study: Study, halo: xr.Dataset, pool: Fanning | None = None) -> xr.Dat
     spec = OrbitSpec.stored(halo)
     if not study.nominal.design:
         return _from_state(study.nominal, spec.build(), halo.attrs["point"])
-    from halostudy.stages.design import design  # noqa: PLC0415 - slow to import.
+    from halostudy.stages.nominal.design import design  # noqa: PLC0415 - slow to import.
 
     assert pool
     nominal, trade = design(

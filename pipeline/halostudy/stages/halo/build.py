@@ -13,9 +13,9 @@ from halostudy.orbits.family import Family, FamilyName, follow_family
 from halostudy.orbits.fit import nearest_member
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.references.specs import system_attrs
-from halostudy.stages.fit import fit_doubts, fit_track
+from halostudy.stages.halo.fit import fit_doubts, fit_track
+from halostudy.stages.halo.settings import SIZES, HaloSection
 from halostudy.store.labels import COMPONENT, DAY, ROTATING, Quantity, axis, state, warned
-from halostudy.study.orbit import SIZES, HaloSection
 from halostudy.study.schema import Study
 
 SAMPLES = 721

@@ -9,13 +9,18 @@ import jinja2
 import xarray as xr
 
 from halostudy import __version__
-from halostudy.report import costs, family, geometry, mission
 from halostudy.report.blocks import Picture, Section, Tile, date, number
-from halostudy.report.corrections import corrections_of
+from halostudy.report.costs import map_section
 from halostudy.report.low_thrust import low_thrust_section
+from halostudy.report.mission import launch_period_section, mission_section, models_section
 from halostudy.report.published import published_section
 from halostudy.report.returns import returns_section
 from halostudy.report.trajectory import trajectory_section
+from halostudy.report.views import orbit_name
+from halostudy.stages.corrections import corrections_of
+from halostudy.stages.halo.figures import family_section, fit_section
+from halostudy.stages.manifold.figures import orbit_section
+from halostudy.stages.nominal.figures import trade_section, transfer_section
 from halostudy.store.files import replacing
 from halostudy.store.seal import write_seal
 from halostudy.study.schema import Study
@@ -76,7 +81,7 @@ def _subtitle(study: Study, stores: dict[str, xr.Dataset]) -> str:
         file, flown = study.trajectory.file, stores["trajectory"]
         source = f"The flight in {file.name}" if file else "A flight from one state"
         return f"{source}, from {date(flown.launch_epoch.item())} TDB"
-    subject = f"A {geometry.orbit_name(stores['halo'])}" if "halo" in stores else "A transfer"
+    subject = f"A {orbit_name(stores['halo'])}" if "halo" in stores else "A transfer"
     return f"{subject}, with a mass ratio of {study.system.mu:.6g}"
 
 
@@ -89,22 +94,22 @@ def _sections(study: Study, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
     for corrections in corrections_of(study, stores):
         yield from corrections.details()
     if "moi_map" in stores:
-        yield costs.map_section(stores["moi_map"])
+        yield map_section(stores["moi_map"])
     if sweep is not None and study.published and study.published.tables:
         yield published_section(sweep, study.published)
     if halo is not None:
-        yield family.family_section(halo)
+        yield family_section(halo)
 
 
 def _answers(study: Study, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
     if "mission" in stores:
-        yield mission.mission_section(stores["halo"], stores["mission"], study.published)
+        yield mission_section(stores["halo"], stores["mission"], study.published)
     if "launch_period" in stores:
-        yield mission.launch_period_section(stores["launch_period"], study.published)
+        yield launch_period_section(stores["launch_period"], study.published)
     for corrections in corrections_of(study, stores):
         yield from corrections.answers()
     if stores.keys() >= set(names := ("mission", "mission_sweep", "nominal", "sweep")):
-        yield mission.models_section(*(stores[name] for name in names))
+        yield models_section(*(stores[name] for name in names))
     if "trajectory" in stores:
         yield trajectory_section(stores["trajectory"])
     if "returns" in stores:
@@ -116,13 +121,13 @@ def _answers(study: Study, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
 
 
 def _geometry(halo: xr.Dataset, stores: dict[str, xr.Dataset]) -> Iterator[Section]:
-    yield geometry.orbit_section(halo, stores["manifold"])
+    yield orbit_section(halo, stores["manifold"])
     if "fit_rms" in halo:
-        yield family.fit_section(halo)
+        yield fit_section(halo)
     if "nominal" in stores:
-        yield geometry.transfer_section(halo, stores["nominal"])
+        yield transfer_section(halo, stores["nominal"])
         if "transfer_limit" in stores["nominal"]:
-            yield family.trade_section(stores["nominal"])
+            yield trade_section(stores["nominal"])
 
 
 def _orbit_tiles(stores: dict[str, xr.Dataset]) -> list[Tile]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
 from halostudy.study.system import PointName
 from halostudy.study.tracks import TrackKeys
@@ -81,15 +81,3 @@ class HaloSection(Section):
                 "jacobi.",
             )
         return self
-
-
-class ManifoldSection(Section):
-    """How the orbit's manifolds are sampled."""
-
-    phases: Annotated[Count, Field(le=2000)] = 40
-    """Trajectories on each side of each manifold."""
-    offset_km: Positive | None = None
-    """How far from the orbit a manifold starts, and so where MOI counts as arrived. By default
-    200 km, or a thousandth of the libration point's distance from the secondary if that is less."""
-    duration_days: Positive | None = None
-    """How long each is flown. By default, long enough to leave the orbit's neighbourhood."""

@@ -14,8 +14,8 @@ from halostudy.corrections.nominal import Nominal
 from halostudy.dynamics.system import Body
 from halostudy.errors import SolverError, StudyError
 from halostudy.references.specs import OrbitSpec
+from halostudy.stages.nominal.settings import DesignSection
 from halostudy.store.labels import DAY, Quantity, axis
-from halostudy.study.nominal import DesignSection
 from halostudy.transfers.design import Designer, Transfer
 from halostudy.transfers.shots import Parking
 

@@ -15,8 +15,8 @@ from halostudy.orbits.fit import fit_orbit
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.orbits.region import Region
 from halostudy.references.tracks import choices_of
+from halostudy.stages.halo.settings import FitSection, HaloSection
 from halostudy.store.labels import AXIS, DAY, PULSATING, Quantity
-from halostudy.study.orbit import FitSection, HaloSection
 
 FEWEST_POINTS, MOST_POINTS = 10, 3000
 NARROWEST = 0.75

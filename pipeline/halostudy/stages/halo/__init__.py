@@ -1,0 +1,1 @@
+"""The `halo` section and what it turns on."""

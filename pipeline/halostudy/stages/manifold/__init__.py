@@ -1,0 +1,1 @@
+"""The `manifold` section and what it turns on."""

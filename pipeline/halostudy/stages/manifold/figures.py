@@ -1,0 +1,80 @@
+"""The section on the orbit and its manifolds."""
+
+import numpy as np
+import xarray as xr
+
+from halostudy.common.arrays import norms
+from halostudy.errors import CONVERGED
+from halostudy.report.blocks import Section, Table, dataset_sheet, number
+from halostudy.report.drawing import GREEN, RED, spread
+from halostudy.report.views import (
+    FRAME,
+    Curve,
+    landmarks,
+    orbit_name,
+    positions,
+    projections,
+    scene,
+    state_columns,
+)
+
+MANIFOLD_LINES = 16
+MANIFOLD_REACH = 1.9
+"""Manifolds are drawn until they are this many times as far from the secondary as the orbit."""
+
+
+def orbit_section(halo: xr.Dataset, manifold: xr.Dataset) -> Section:
+    largest = complex(halo.floquet_multiplier[0])
+    facts = [
+        ("Largest |z|, Az", f"{number(halo.az.item())} km"),
+        ("Largest |y|, Ay", f"{number(halo.ay.item())} km"),
+        ("Period", f"{number(halo.period_days.item(), 3)} days"),
+        ("Jacobi constant", number(halo.jacobi.item(), 10)),
+        ("Stability index", number(halo.stability_index.item(), 3)),
+        ("Largest Floquet multiplier, in size", number(abs(largest), 3)),
+        ("Least distance from the secondary", f"{number(halo.periapsis_radius.item(), 0)} km"),
+    ]
+    if (manifold.status == CONVERGED).any():
+        curves = _manifold_curves(halo, manifold)
+        caption = (
+            f"The orbit and its manifolds, seeded {manifold.offset.item():,.4g} km from it on both "
+            f"sides. {manifold.impact.sum().item()} of {manifold.impact.size} trajectories hit a "
+            "body."
+        )
+    else:
+        curves, caption = [], "The orbit."
+    curves += landmarks(halo, curves)
+    per_seed = ["impact", "impact_time", "periapsis_time", "periapsis_radius", "status"]
+    return Section(
+        "Orbit and manifolds",
+        [
+            Table(f"The {orbit_name(halo)}.", ["Quantity", "Value"], facts),
+            projections("orbit", f"{caption} {FRAME}", curves),
+            scene(
+                "orbit_3d",
+                "The same in 3D. Drag to turn it; click a legend entry to hide it.",
+                curves,
+            ),
+        ],
+        sheets={
+            "halo": dataset_sheet(halo, ["time"], **state_columns(halo.state)),
+            "manifold": dataset_sheet(manifold, per_seed),
+        },
+    )
+
+
+def _manifold_curves(halo: xr.Dataset, manifold: xr.Dataset) -> list[Curve]:
+    reach = MANIFOLD_REACH * norms(positions(halo, halo.state)).max()
+    shown = manifold.state.sel(phase=spread(manifold.phase.values, MANIFOLD_LINES))
+    curves = []
+    for kind, colour in [("stable", GREEN), ("unstable", RED)]:
+        points = positions(halo, shown.sel(kind=kind))
+        distances = norms(points)
+        # Cut each line at its first pass of the secondary, which its samples are too coarse for.
+        passed = (
+            shown.time.values
+            > manifold.periapsis_time.sel(kind=kind, phase=shown.phase).values[..., None]
+        )
+        points[np.logical_or.accumulate(distances > reach, axis=-1) | passed] = np.nan
+        curves.append(Curve(f"{kind.capitalize()} manifold", points, colour, 0.45))
+    return curves

@@ -1,0 +1,1 @@
+"""The `nominal` section and what it turns on."""
