@@ -8,9 +8,9 @@ import pytest
 
 from halostudy.compute.jobs import InProcess
 from halostudy.references.specs import OrbitSpec
-from halostudy.stages import sweep as sweep_stage
 from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.nominal import build as nominal_stage
+from halostudy.stages.sweep import build as sweep_stage
 from tests.support import study
 
 

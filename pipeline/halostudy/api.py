@@ -6,7 +6,7 @@ from pathlib import Path
 import xarray as xr
 
 from halostudy.compute.jobs import InProcess
-from halostudy.stages import sweep as sweep_stage
+from halostudy.stages.sweep import build as sweep_stage
 from halostudy.study.document import Document
 from halostudy.study.loading import check_study
 from halostudy.study.schema import Study

@@ -11,11 +11,11 @@ from halostudy.corrections.cone import Cone
 from halostudy.errors import SolverError
 from halostudy.references.limits import cell_job
 from halostudy.references.subject import subject_of
-from halostudy.report.answer import answer_section
-from halostudy.stages import sweep as sweep_stage
 from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.nominal import build as nominal_stage
-from halostudy.stages.orderings import checked_across
+from halostudy.stages.sweep import build as sweep_stage
+from halostudy.stages.sweep.answer import answer_section
+from halostudy.stages.sweep.orderings import checked_across
 from tests.support import fly_cell, gap_to_halo, study
 
 

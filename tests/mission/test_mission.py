@@ -20,11 +20,13 @@ from halostudy.mission.patches import Patches, join_positions
 from halostudy.mission.search import Design, orbit_sizes_km
 from halostudy.references.specs import ArcsSpec, OrbitSpec
 from halostudy.report import mission as report
-from halostudy.stages import dispersion, launch_period, returns, sensitivity
+from halostudy.stages import launch_period, returns
 from halostudy.stages import mission as mission_stage
 from halostudy.stages.corrections import corrections_of
+from halostudy.stages.dispersion import build as dispersion
 from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.mission_brief import MissionSpec, brief_of
+from halostudy.stages.sweep import sensitivity
 from halostudy.store.datasets import open_store, write_store
 from halostudy.workflow.plan import Plan
 from tests.ephemeris import ephemeris_dop853, fly_dated_cell

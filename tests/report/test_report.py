@@ -7,15 +7,16 @@ import xarray as xr
 from playwright.sync_api import sync_playwright
 
 from halostudy.compute.jobs import InProcess
-from halostudy.report.answer import answer_section
 from halostudy.report.blocks import Sheet
-from halostudy.report.dispersion import _bias_tile
-from halostudy.report.optimality import sensitivity_section
-from halostudy.stages import moi_map, page, sensitivity
-from halostudy.stages import sweep as sweep_stage
+from halostudy.stages import page
+from halostudy.stages.dispersion.figures import _bias_tile
 from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.manifold import build as manifold
 from halostudy.stages.nominal import build as nominal_stage
+from halostudy.stages.sweep import build as sweep_stage
+from halostudy.stages.sweep import moi_map, sensitivity
+from halostudy.stages.sweep.answer import answer_section
+from halostudy.stages.sweep.optimality import sensitivity_section
 from tests.support import GENESIS, SMALL, read_csv, study
 
 pytestmark = pytest.mark.xdist_group("genesis")

@@ -6,9 +6,9 @@ from halostudy.compute.jobs import InProcess
 from halostudy.corrections.navigation import Navigation
 from halostudy.errors import StudyError
 from halostudy.formats.opm import read_covariance
-from halostudy.report.dispersion import dispersion_section
-from halostudy.stages import dispersion
-from halostudy.stages.statistics import summarise
+from halostudy.stages.dispersion import build as dispersion
+from halostudy.stages.dispersion.figures import dispersion_section
+from halostudy.stages.dispersion.statistics import summarise
 from halostudy.study.document import Document
 from halostudy.study.loading import check_study, merged
 from halostudy.workflow.preflight import check_inputs

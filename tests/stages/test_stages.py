@@ -2,11 +2,11 @@ import pytest
 
 from halostudy.compute.jobs import InProcess
 from halostudy.errors import StudyError
-from halostudy.stages import moi_map, sensitivity
-from halostudy.stages import sweep as sweep_stage
 from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.manifold import build as manifold
 from halostudy.stages.nominal import build as nominal_stage
+from halostudy.stages.sweep import build as sweep_stage
+from halostudy.stages.sweep import moi_map, sensitivity
 from tests.support import GENESIS, SMALL, dop853, example, fly_cell, gap_to_halo, study
 
 

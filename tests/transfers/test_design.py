@@ -3,9 +3,9 @@ import pytest
 
 from halostudy.compute.jobs import InProcess
 from halostudy.errors import StudyError
-from halostudy.stages import sweep as sweep_stage
 from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.nominal import build as nominal_stage
+from halostudy.stages.sweep import build as sweep_stage
 from tests.support import dop853, example, gap_to_halo, study
 
 

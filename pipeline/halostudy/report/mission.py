@@ -7,7 +7,6 @@ from halostudy.report.blocks import MISSING, Section, Table, Text, Tile, dataset
 from halostudy.report.drawing import (
     BLUE,
     COLOURS,
-    ERROR_LABEL,
     GREEN,
     GREY,
     INK,
@@ -15,7 +14,6 @@ from halostudy.report.drawing import (
     legend_below,
     panels,
     picture,
-    spread,
 )
 from halostudy.report.views import (
     Curve,
@@ -197,33 +195,3 @@ def launch_period_section(period: xr.Dataset, published: PublishedSection | None
             )
         },
     )
-
-
-def models_section(
-    mission: xr.Dataset, real: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset
-) -> Section:
-    figure, (left, right) = panels(1, 2, 3.9)
-    models = [
-        (
-            "Ephemeris",
-            "-",
-            real.cost.isel(technique=0, max_maneuvers=-1),
-            mission.burn_cost[0].item(),
-        ),
-        (
-            "CR3BP",
-            "--",
-            sweep.cost.isel(technique=0, max_maneuvers=-1),
-            nominal.insertion_cost.item(),
-        ),
-    ]
-    for delay, colour in zip(spread(real.tcm1_min.values, 5), COLOURS, strict=False):
-        for name, style, cost, own in models:
-            line, label = cost.sel(tcm1_min=delay), f"{name}, day {delay:g}"
-            left.plot(line.launch_error, line, style, c=colour, label=label)
-            right.plot(line.launch_error, line - own, style, c=colour)
-    left.set(xlabel=ERROR_LABEL, ylabel="Cost (m/s)")
-    right.set(xlabel=ERROR_LABEL, ylabel="Beyond the nominal's insertion (m/s)")
-    legend_below(figure, min(real.sizes["tcm1_min"], 5))
-    caption = "The two nominals differ in their insertions, which the right panel takes out."
-    return Section("The ephemeris beside the CR3BP", [picture(figure, "models", caption)])

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import xarray as xr
 
-from halostudy.report import answer, costs, geometry, optimality
 from halostudy.report.blocks import Picture, Scene, Section
-from halostudy.report.dispersion import dispersion_section
+from halostudy.stages.dispersion.figures import dispersion_section
+from halostudy.stages.sweep import answer, costs, optimality
+from halostudy.stages.sweep import paths as geometry
 from halostudy.study.schema import Study
 
 

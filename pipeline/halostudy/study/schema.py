@@ -7,17 +7,17 @@ from typing import Any, Self
 
 from pydantic import ValidationInfo, field_validator, model_validator
 
+from halostudy.stages.dispersion.settings import DispersionSection
 from halostudy.stages.halo.settings import HaloSection
 from halostudy.stages.manifold.settings import ManifoldSection
 from halostudy.stages.nominal.settings import NominalSection
+from halostudy.stages.sweep.settings import SensitivitySection, SweepSection
 from halostudy.study.compute import ComputeSection
 from halostudy.study.corrections import CorrectionSection
-from halostudy.study.dispersion import DispersionSection
 from halostudy.study.low_thrust import LowThrustSection
 from halostudy.study.mission import MissionSection
 from halostudy.study.published import PublishedSection
 from halostudy.study.returns import ReturnsSection
-from halostudy.study.sweep import SensitivitySection, SweepSection
 from halostudy.study.system import PRESETS, BodyName, SystemOrPreset
 from halostudy.study.trajectory import TrajectorySection
 from halostudy.study.values import Section, Vector, at_home, refuse

@@ -13,10 +13,10 @@ from typing import NamedTuple
 import psutil
 
 from halostudy.errors import StudyError
+from halostudy.stages.dispersion.settings import DispersionSection
+from halostudy.stages.sweep.settings import SweepSection
 from halostudy.store.files import nearest_folder
-from halostudy.study.dispersion import DispersionSection
 from halostudy.study.schema import Study
-from halostudy.study.sweep import SweepSection
 from halostudy.workflow.plan import Plan
 
 START_S, PROCESS_MB, WORKER_MB = 3.0, 300.0, 250.0

@@ -13,7 +13,7 @@ from halostudy.references.cells import CellJob
 from halostudy.references.limits import cell_job
 from halostudy.references.specs import system_attrs
 from halostudy.references.subject import Subject, subject_of
-from halostudy.stages.orderings import checked_across
+from halostudy.stages.sweep.orderings import checked_across
 from halostudy.store.labels import (
     AXIS,
     COMPONENT,

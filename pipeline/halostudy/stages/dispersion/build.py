@@ -23,10 +23,10 @@ from halostudy.references.cells import CellJob
 from halostudy.references.limits import cell_job
 from halostudy.references.specs import system_attrs
 from halostudy.references.subject import subject_of
-from halostudy.stages.scatter import scattered
-from halostudy.stages.statistics import summarise
+from halostudy.stages.dispersion.scatter import scattered
+from halostudy.stages.dispersion.settings import DispersionSection
+from halostudy.stages.dispersion.statistics import summarise
 from halostudy.store.labels import COMPONENT, DAY, ROTATING, Quantity, axis, warned
-from halostudy.study.dispersion import DispersionSection
 from halostudy.study.schema import Study
 
 QUANTITIES = {

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from halostudy.report.answer import Strategy
 from halostudy.report.blocks import Section, Text, counted, dataset_sheet
 from halostudy.report.drawing import (
     BLUE,
@@ -19,7 +18,8 @@ from halostudy.report.drawing import (
     picture,
     spread,
 )
-from halostudy.report.geometry import example_cell
+from halostudy.stages.sweep.answer import Strategy
+from halostudy.stages.sweep.paths import example_cell
 
 
 def sensitivity_section(sweep: xr.Dataset, sensitivity: xr.Dataset) -> Section:

@@ -7,8 +7,14 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from halostudy.report.answer import Strategy, goal_name, strategies
-from halostudy.report.blocks import Scene, Section, Table, Text, dataset_sheet, number
+from halostudy.report.blocks import (
+    Scene,
+    Section,
+    Table,
+    Text,
+    dataset_sheet,
+    number,
+)
 from halostudy.report.drawing import (
     COLOURS,
     DELAY_LABEL,
@@ -19,7 +25,10 @@ from halostudy.report.drawing import (
     picture,
     spread,
 )
-from halostudy.report.views import CAMERA
+from halostudy.report.views import (
+    CAMERA,
+)
+from halostudy.stages.sweep.answer import Strategy, goal_name, strategies
 
 MAX_PANELS = 6
 ARRIVALS = {
@@ -201,3 +210,33 @@ def map_section(moi_map: xr.Dataset) -> Section:
             "moi_map": dataset_sheet(moi_map, ["cost", "moi_time", "region", "status", "reason"])
         },
     )
+
+
+def models_section(
+    mission: xr.Dataset, real: xr.Dataset, nominal: xr.Dataset, sweep: xr.Dataset
+) -> Section:
+    figure, (left, right) = panels(1, 2, 3.9)
+    models = [
+        (
+            "Ephemeris",
+            "-",
+            real.cost.isel(technique=0, max_maneuvers=-1),
+            mission.burn_cost[0].item(),
+        ),
+        (
+            "CR3BP",
+            "--",
+            sweep.cost.isel(technique=0, max_maneuvers=-1),
+            nominal.insertion_cost.item(),
+        ),
+    ]
+    for delay, colour in zip(spread(real.tcm1_min.values, 5), COLOURS, strict=False):
+        for name, style, cost, own in models:
+            line, label = cost.sel(tcm1_min=delay), f"{name}, day {delay:g}"
+            left.plot(line.launch_error, line, style, c=colour, label=label)
+            right.plot(line.launch_error, line - own, style, c=colour)
+    left.set(xlabel=ERROR_LABEL, ylabel="Cost (m/s)")
+    right.set(xlabel=ERROR_LABEL, ylabel="Beyond the nominal's insertion (m/s)")
+    legend_below(figure, min(real.sizes["tcm1_min"], 5))
+    caption = "The two nominals differ in their insertions, which the right panel takes out."
+    return Section("The ephemeris beside the CR3BP", [picture(figure, "models", caption)])

@@ -13,7 +13,7 @@ from halostudy.errors import CONVERGED, SolverError
 from halostudy.references.cells import Cell, CellJob
 from halostudy.references.limits import cell_job
 from halostudy.references.subject import subject_of
-from halostudy.stages import sweep as sweep_stage
+from halostudy.stages.sweep import build as sweep_stage
 from halostudy.store.labels import Quantity, warned
 from halostudy.study.schema import Study
 

@@ -12,7 +12,7 @@ from halostudy.dynamics.solar import SolarModel
 from halostudy.dynamics.system import BODIES
 from halostudy.formats.opm import Covariance, read_covariance
 from halostudy.references.subject import Subject
-from halostudy.study.dispersion import CovarianceSection
+from halostudy.stages.dispersion.settings import CovarianceSection
 
 SAMPLES_AT_ONCE = 4096
 SAME_STATE = 0.01

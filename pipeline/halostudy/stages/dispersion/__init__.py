@@ -1,0 +1,1 @@
+"""The `dispersion` section and what it turns on."""

@@ -1,0 +1,1 @@
+"""The `sweep` section and what it turns on."""
