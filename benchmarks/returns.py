@@ -6,7 +6,7 @@ from halostudy import load_study
 from halostudy.compute.jobs import InProcess
 from halostudy.references.specs import OrbitSpec
 from halostudy.stages.halo import build as halo_stage
-from halostudy.stages.return_searches import shoot
+from halostudy.stages.returns.searches import shoot
 
 OFFSET = 1e-8
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from halostudy.dynamics.solar import Forces
-from halostudy.report.trajectory import trajectory_section
-from halostudy.stages import trajectory
+from halostudy.stages.trajectory import build as trajectory
+from halostudy.stages.trajectory.figures import trajectory_section
 from tests.ephemeris import ephemeris_dop853, fly_dated_cell
 from tests.flown.support import (
     AREA_TO_MASS,

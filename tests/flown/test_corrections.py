@@ -13,10 +13,11 @@ from halostudy.common.dates import J2000_JD
 from halostudy.compute.jobs import InProcess
 from halostudy.dynamics.solar import Forces
 from halostudy.references.specs import ArcsSpec
-from halostudy.stages import page, trajectory
+from halostudy.stages import page
 from halostudy.stages.dispersion import build as dispersion
 from halostudy.stages.sweep import build as sweep_stage
 from halostudy.stages.sweep import sensitivity
+from halostudy.stages.trajectory import build as trajectory
 from halostudy.store.datasets import write_store
 from halostudy.workflow.plan import Plan
 from tests.ephemeris import fly_dated_cell, place

@@ -5,8 +5,8 @@ import pytest
 
 from halostudy.dynamics.ephemeris import ECLIPTIC_TO_ICRF, body_states
 from halostudy.errors import StudyError
-from halostudy.stages import trajectory
-from halostudy.stages.trajectory_source import read_rows
+from halostudy.stages.trajectory import build as trajectory
+from halostudy.stages.trajectory.source import read_rows
 from halostudy.study.document import Document
 from halostudy.study.loading import check_study, merged
 from halostudy.workflow.preflight import check_inputs

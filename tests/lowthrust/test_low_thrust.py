@@ -11,11 +11,12 @@ from halostudy.errors import StudyError
 from halostudy.lowthrust.extremal import Throttle
 from halostudy.lowthrust.solver import Transfer
 from halostudy.references.specs import OrbitSpec
-from halostudy.report.low_thrust import low_thrust_section
-from halostudy.stages import low_thrust, page
+from halostudy.stages import page
 from halostudy.stages.halo import build as halo_stage
-from halostudy.stages.low_thrust_ends import misplacement, start_state, target_states
-from halostudy.study.low_thrust import GoalSection, StartSection
+from halostudy.stages.low_thrust import build as low_thrust
+from halostudy.stages.low_thrust.ends import misplacement, start_state, target_states
+from halostudy.stages.low_thrust.figures import low_thrust_section
+from halostudy.stages.low_thrust.settings import GoalSection, StartSection
 from halostudy.workflow.plan import Plan
 from tests.support import cr3bp_rate, dop853, example, outside, study
 

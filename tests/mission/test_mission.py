@@ -19,13 +19,14 @@ from halostudy.mission.lissajous import Lissajous, shape_with
 from halostudy.mission.patches import Patches, join_positions
 from halostudy.mission.search import Design, orbit_sizes_km
 from halostudy.references.specs import ArcsSpec, OrbitSpec
-from halostudy.report import mission as report
-from halostudy.stages import launch_period, returns
-from halostudy.stages import mission as mission_stage
 from halostudy.stages.corrections import corrections_of
 from halostudy.stages.dispersion import build as dispersion
 from halostudy.stages.halo import build as halo_stage
-from halostudy.stages.mission_brief import MissionSpec, brief_of
+from halostudy.stages.mission import build as mission_stage
+from halostudy.stages.mission import figures as report
+from halostudy.stages.mission import launch_period
+from halostudy.stages.mission.brief import MissionSpec, brief_of
+from halostudy.stages.returns import build as returns
 from halostudy.stages.sweep import sensitivity
 from halostudy.store.datasets import open_store, write_store
 from halostudy.workflow.plan import Plan

@@ -8,11 +8,11 @@ from halostudy.compute.jobs import InProcess
 from halostudy.dynamics.swarm import traces
 from halostudy.errors import StudyError
 from halostudy.references.specs import OrbitSpec
-from halostudy.report.returns import returns_section
 from halostudy.returns.optimise import Entry, Return
 from halostudy.returns.shooting import Box, Jump, Search
-from halostudy.stages import returns
 from halostudy.stages.halo import build as halo_stage
+from halostudy.stages.returns import build as returns
+from halostudy.stages.returns.figures import returns_section
 from halostudy.study.document import Document
 from halostudy.study.loading import check_study, merged
 from tests.support import ROOT, cr3bp_rate, dop853, example, study

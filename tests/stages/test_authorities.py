@@ -8,10 +8,10 @@ from astropy import units
 
 from halostudy.compute.jobs import InProcess
 from halostudy.references.subject import subject_of
-from halostudy.stages import trajectory
 from halostudy.stages.dispersion import build as dispersion
 from halostudy.stages.dispersion.scatter import scattered
 from halostudy.stages.dispersion.settings import CovarianceSection
+from halostudy.stages.trajectory import build as trajectory
 from tests.authorities import astropy_days, spice_state
 from tests.ephemeris import ephemeris_dop853
 from tests.flown.support import JWST, JWST_DAYS, JWST_STATE, study_of, write_table

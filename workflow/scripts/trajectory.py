@@ -2,6 +2,6 @@ from halostudy.workflow.snakefile import stage
 
 if __name__ == "__main__":  # Each dask worker imports this file again.
     with stage(snakemake) as run:
-        from halostudy.stages.trajectory import build
+        from halostudy.stages.trajectory.build import build
 
         run(build)

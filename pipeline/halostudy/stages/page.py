@@ -10,17 +10,17 @@ import xarray as xr
 
 from halostudy import __version__
 from halostudy.report.blocks import Picture, Section, Tile, date, number
-from halostudy.report.low_thrust import low_thrust_section
-from halostudy.report.mission import launch_period_section, mission_section
-from halostudy.report.returns import returns_section
-from halostudy.report.trajectory import trajectory_section
 from halostudy.report.views import orbit_name
 from halostudy.stages.corrections import corrections_of
 from halostudy.stages.halo.figures import family_section, fit_section
+from halostudy.stages.low_thrust.figures import low_thrust_section
 from halostudy.stages.manifold.figures import orbit_section
+from halostudy.stages.mission.figures import launch_period_section, mission_section
 from halostudy.stages.nominal.figures import trade_section, transfer_section
+from halostudy.stages.returns.figures import returns_section
 from halostudy.stages.sweep.costs import map_section, models_section
 from halostudy.stages.sweep.published import published_section
+from halostudy.stages.trajectory.figures import trajectory_section
 from halostudy.store.files import replacing
 from halostudy.store.seal import write_seal
 from halostudy.study.schema import Study

@@ -9,17 +9,17 @@ from pydantic import ValidationInfo, field_validator, model_validator
 
 from halostudy.stages.dispersion.settings import DispersionSection
 from halostudy.stages.halo.settings import HaloSection
+from halostudy.stages.low_thrust.settings import LowThrustSection
 from halostudy.stages.manifold.settings import ManifoldSection
+from halostudy.stages.mission.settings import MissionSection
 from halostudy.stages.nominal.settings import NominalSection
+from halostudy.stages.returns.settings import ReturnsSection
 from halostudy.stages.sweep.settings import SensitivitySection, SweepSection
+from halostudy.stages.trajectory.settings import TrajectorySection
 from halostudy.study.compute import ComputeSection
 from halostudy.study.corrections import CorrectionSection
-from halostudy.study.low_thrust import LowThrustSection
-from halostudy.study.mission import MissionSection
 from halostudy.study.published import PublishedSection
-from halostudy.study.returns import ReturnsSection
 from halostudy.study.system import PRESETS, BodyName, SystemOrPreset
-from halostudy.study.trajectory import TrajectorySection
 from halostudy.study.values import Section, Vector, at_home, refuse
 
 SHORTEST_YEAR_KM = 1e7

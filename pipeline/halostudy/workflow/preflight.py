@@ -12,7 +12,7 @@ from halostudy.study.schema import Study
 def check_inputs(study: Study) -> None:
     if study.trajectory:
         from halostudy.references.limits import check_days
-        from halostudy.stages.trajectory_source import read_rows
+        from halostudy.stages.trajectory.source import read_rows
 
         rows, _ = read_rows(study)
         first, last = (rows.times[[0, -1]] * rows.model.system.time_days).tolist()
@@ -37,6 +37,6 @@ def check_inputs(study: Study) -> None:
             covariance.opm_file, ["earth", *["moon"] * bool(may_be_the_moon)] if pair else []
         )
     if study.mission:
-        from halostudy.stages.mission_brief import brief_of
+        from halostudy.stages.mission.brief import brief_of
 
         brief_of(study)

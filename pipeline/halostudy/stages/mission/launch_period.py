@@ -15,7 +15,7 @@ from halostudy.mission.design import check_clear, in_another_month
 from halostudy.mission.launch import launch_leg
 from halostudy.mission.patches import Patches
 from halostudy.references.specs import system_attrs
-from halostudy.stages.mission_brief import MissionSpec
+from halostudy.stages.mission.brief import MissionSpec
 from halostudy.store.labels import DAY, Quantity, axis, warned
 from halostudy.study.schema import Study
 

@@ -11,8 +11,9 @@ from halostudy.errors import CONVERGED, SolverError, StudyError
 from halostudy.references.manifolds import offset_km
 from halostudy.references.specs import OrbitSpec, system_attrs
 from halostudy.returns.optimise import Entry, Return, cheapest_nearby, meet_entry
-from halostudy.stages.return_connections import ConnectionJob, connect
-from halostudy.stages.return_searches import shoot
+from halostudy.stages.returns.connections import ConnectionJob, connect
+from halostudy.stages.returns.searches import shoot
+from halostudy.stages.returns.settings import MAX_JUMPS, SearchSection
 from halostudy.store.labels import (
     AXIS,
     COMPONENT,
@@ -24,7 +25,6 @@ from halostudy.store.labels import (
     state,
     warned,
 )
-from halostudy.study.returns import MAX_JUMPS, SearchSection
 from halostudy.study.schema import Study
 
 PATH_SAMPLES = 700

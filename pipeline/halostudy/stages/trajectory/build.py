@@ -21,7 +21,7 @@ from halostudy.references.cells import CellJob
 from halostudy.references.limits import solver_spec
 from halostudy.references.specs import ArcsSpec, with_model
 from halostudy.references.subject import subject_of
-from halostudy.stages.trajectory_source import described, read_rows
+from halostudy.stages.trajectory.source import described, read_rows
 from halostudy.store.labels import (
     AXIS,
     COMPONENT,

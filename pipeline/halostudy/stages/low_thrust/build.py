@@ -16,7 +16,7 @@ from halostudy.lowthrust.history import History
 from halostudy.lowthrust.solver import Transfer
 from halostudy.references.manifolds import offset_km
 from halostudy.references.specs import OrbitSpec, system_attrs
-from halostudy.stages.low_thrust_ends import misplacement, start_state, target_states
+from halostudy.stages.low_thrust.ends import misplacement, start_state, target_states
 from halostudy.store.labels import COMPONENT, DAY, Quantity, axis, state, warned
 from halostudy.study.schema import Study
 

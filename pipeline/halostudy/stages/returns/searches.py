@@ -14,8 +14,8 @@ from halostudy.dynamics.system import System
 from halostudy.orbits.manifold import seeds
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.returns.shooting import Box, Jump, PseudoOrbit, Search
+from halostudy.stages.returns.settings import ReturnsSection, SearchSection
 from halostudy.store.labels import DAY, ROTATING, Quantity, state
-from halostudy.study.returns import ReturnsSection, SearchSection
 
 HITS_KEPT = 48
 """Of each case, so that a target that is easy to hit cannot fill the memory."""

@@ -20,7 +20,8 @@ from halostudy.mission.search import Design, orbit_sizes_km
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.references.manifolds import offset_km
 from halostudy.references.specs import OrbitSpec, with_model
-from halostudy.stages.mission_brief import brief_of
+from halostudy.stages.mission.brief import brief_of
+from halostudy.stages.mission.settings import BackupSection
 from halostudy.store.labels import (
     AXIS,
     COMPONENT,
@@ -33,7 +34,6 @@ from halostudy.store.labels import (
     axis,
     warned,
 )
-from halostudy.study.mission import BackupSection
 from halostudy.study.schema import Study
 
 PATH_SAMPLES, BRANCH_SAMPLES, BRANCHES = 3000, 200, 12

@@ -17,8 +17,8 @@ from halostudy.flown.survey import AWAY_KM
 from halostudy.formats.opm import read_state
 from halostudy.formats.tracks import Track, geocentric, read_track
 from halostudy.references.tracks import choices_of
+from halostudy.stages.trajectory.settings import TrajectorySection
 from halostudy.study.schema import Study
-from halostudy.study.trajectory import TrajectorySection
 
 MARGIN_DAYS = 300.0, 2000.0
 """How far before and after its first state the searches may fly."""

@@ -10,7 +10,7 @@ from halostudy.errors import SolverError, StudyError
 from halostudy.orbits.manifold import StableFibre
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.references.manifolds import SIDES
-from halostudy.study.low_thrust import GoalSection, StartSection, StateSection
+from halostudy.stages.low_thrust.settings import GoalSection, StartSection, StateSection
 
 ON_ORBIT = 5.0
 """A state counts as on the orbit within this many of the manifold's offsets."""

@@ -1,0 +1,1 @@
+"""The `low_thrust` section and what it turns on."""

@@ -1,0 +1,1 @@
+"""The `mission` section and what it turns on."""

@@ -1,0 +1,1 @@
+"""The `returns` section and what it turns on."""

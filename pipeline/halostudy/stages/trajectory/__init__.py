@@ -1,0 +1,1 @@
+"""The `trajectory` section and what it turns on."""
