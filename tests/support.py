@@ -13,7 +13,8 @@ import yaml
 from scipy.integrate import solve_ivp
 
 from halostudy.study.loading import merged
-from halostudy.study.schema import Study
+from halostudy.workflow.plan import Plan
+from halostudy.workflow.schema import Study
 
 ROOT = Path(__file__).parent.parent
 OUTSIDE = ROOT.parent / "shared" / "outside"
@@ -49,6 +50,10 @@ def read_csv(path):
 
 def study(base=GENESIS, **changes):
     return Study.model_validate(merged(base, changes))
+
+
+def check_inputs(settings):
+    Plan(settings).check_inputs()
 
 
 def example(name):

@@ -9,8 +9,8 @@ import pytest
 import halostudy
 from halostudy.cli import main
 from halostudy.study.document import read_document
-from halostudy.study.loading import check_study, merged
-from halostudy.study.schema import Study
+from halostudy.study.loading import merged
+from halostudy.workflow.schema import Study, check_study
 from halostudy.workflow.shipped import examples
 from tests.support import GENESIS, ROOT, SMALL, snakemake, write_study
 

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from halostudy.api import solve_correction
     from halostudy.errors import StudyError
-    from halostudy.study.loading import load_study
+    from halostudy.workflow.schema import load_study
 
 __version__ = "0.1.0"
 __all__ = ["StudyError", "__version__", "load_study", "solve_correction"]
 
 _HOMES = {
     "StudyError": "halostudy.errors",
-    "load_study": "halostudy.study.loading",
+    "load_study": "halostudy.workflow.schema",
     "solve_correction": "halostudy.api",
 }
 

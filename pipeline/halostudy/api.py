@@ -1,16 +1,15 @@
 """Solving one case from Python, with no workflow and no files."""
 
-from importlib import import_module
 from pathlib import Path
 
 import xarray as xr
 
 from halostudy.compute.jobs import InProcess
+from halostudy.stages.sweep import SWEEP
 from halostudy.stages.sweep import build as sweep_stage
 from halostudy.study.document import Document
-from halostudy.study.loading import check_study
-from halostudy.study.schema import Study
 from halostudy.workflow.plan import Plan
+from halostudy.workflow.schema import Study, check_study
 
 _last_stores: dict[str, dict[str, xr.Dataset]] = {}
 
@@ -29,7 +28,7 @@ def solve_correction(
     `primer` if it converged. The first call for a study also finds its reference: the
     nominal, the trajectory, or else the mission. The technique is HOI, or BOUNDED for a bare state.
     """
-    is_one_state = study.trajectory and not study.trajectory.file
+    is_one_state = study.value("trajectory") and not study.value("trajectory.file")
     cell = {
         "launch_error_m_s": launch_error_m_s,
         "tcm1_min_days": tcm1_min_days,
@@ -43,7 +42,7 @@ def solve_correction(
         stores = _reference_stores(study)
         _last_stores.clear()
         _last_stores[key] = stores
-    sweep = sweep_stage.build(study, InProcess(), **_last_stores[key])
+    sweep = SWEEP.load(SWEEP.build)(study, InProcess(), **_last_stores[key])
     found = sweep.squeeze(sweep_stage.CELL_DIMS)
     if not found.sizes["example"]:
         return found.drop_dims("example")
@@ -52,15 +51,15 @@ def solve_correction(
 
 
 def _reference_stores(study: Study) -> dict[str, xr.Dataset]:
-    stages, stores = Plan(study).stages, dict[str, xr.Dataset]()
+    plan, stores = Plan(study), dict[str, xr.Dataset]()
 
     def built(name: str) -> xr.Dataset:
         if name not in stores:
-            stage = stages[name]
-            inputs = {source: built(source) for source in stage.inputs}
-            pool = {"pool": InProcess()} if stage.fans_out else {}
-            stores[name] = import_module(stage.module).build(study, **inputs, **pool)
+            stage, needs = plan.stages[name], plan.needs[name]
+            inputs = {source: built(source) for source in needs.inputs}
+            pool = {"pool": InProcess()} if needs.fans_out else {}
+            stores[name] = stage.load(stage.build)(study, **inputs, **pool)
         return stores[name]
 
-    sweep = stages["sweep" if "sweep" in stages else "mission_sweep"]
+    sweep = plan.needs["sweep" if "sweep" in plan.needs else "mission_sweep"]
     return {name: built(name) for name in sweep.inputs}

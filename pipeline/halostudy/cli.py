@@ -10,25 +10,21 @@ from pathlib import Path
 
 from halostudy import __version__
 from halostudy.errors import StudyError
-from halostudy.study.loading import load_study
-from halostudy.study.schema import Study
-from halostudy.workflow import estimates
 from halostudy.workflow.plan import Plan
-from halostudy.workflow.preflight import check_inputs
+from halostudy.workflow.runner import check_it_fits
+from halostudy.workflow.schema import Study, load_study
 from halostudy.workflow.shipped import examples, make_study_folder
 
 
 def _validate(arguments: argparse.Namespace) -> None:
     study = load_study(arguments.study)
-    check_inputs(study)
-    plan, cores = Plan(study), os.cpu_count() or 1
-    total = estimates.whole(plan, list(plan.stages), cores)
-    estimates.check_room(study.folder, total.disk_mb)
-    estimates.check_memory(total.memory_mb)
+    plan = Plan(study)
+    plan.check_inputs()
+    takes = check_it_fits(plan, list(plan.stages), os.cpu_count() or 1)
     print(f"{arguments.study} is valid. Stages: {', '.join(plan.stages)}.")
-    if study.sweep:
-        print(f"The sweep has {study.sweep.cells:,} cells.")
-    print(estimates.described(total, cores))
+    if cells := study.value("sweep.cells"):
+        print(f"The sweep has {cells:,} cells.")
+    print(takes)
 
 
 def _schema(_: argparse.Namespace) -> None:

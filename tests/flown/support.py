@@ -10,8 +10,8 @@ from halostudy.corrections.reference import Burns
 from halostudy.dynamics.earth import to_earth_fixed
 from halostudy.dynamics.solar import Forces, SolarModel
 from halostudy.dynamics.system import System
-from halostudy.study.schema import Study
 from halostudy.study.system import PRESETS
+from halostudy.workflow.schema import Study
 from tests.support import example
 
 SUN_EARTH = System(**PRESETS["sun-earth"])

@@ -13,12 +13,12 @@ from halostudy.common.dates import J2000_JD
 from halostudy.compute.jobs import InProcess
 from halostudy.dynamics.solar import Forces
 from halostudy.references.specs import ArcsSpec
-from halostudy.stages import page
 from halostudy.stages.dispersion import build as dispersion
 from halostudy.stages.sweep import build as sweep_stage
 from halostudy.stages.sweep import sensitivity
 from halostudy.stages.trajectory import build as trajectory
 from halostudy.store.datasets import write_store
+from halostudy.workflow import reporting
 from halostudy.workflow.plan import Plan
 from tests.ephemeris import fly_dated_cell, place
 from tests.flown.support import (
@@ -249,7 +249,7 @@ def test_an_opm_gives_the_state_and_a_covariance_that_is_carried_to_the_perigee(
 
 
 def test_the_report_needs_no_halo(tmp_path, file, flown, sweep):
-    report = page.build(
+    report = reporting.build(
         study_of(file, sweep=CELLS), trajectory=flown, sweep=sweep, sensitivity=sweep
     )
     report.write(tmp_path / "report")

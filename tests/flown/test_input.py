@@ -8,10 +8,10 @@ from halostudy.errors import StudyError
 from halostudy.stages.trajectory import build as trajectory
 from halostudy.stages.trajectory.source import read_rows
 from halostudy.study.document import Document
-from halostudy.study.loading import check_study, merged
-from halostudy.workflow.preflight import check_inputs
+from halostudy.study.loading import merged
+from halostudy.workflow.schema import check_study
 from tests.flown.support import JWST, JWST_DAYS, JWST_STATE, SUN_EARTH, study_of, write_table
-from tests.support import GENESIS, ROOT
+from tests.support import GENESIS, ROOT, check_inputs
 
 BASE = {
     "name": "a",

@@ -11,12 +11,12 @@ from halostudy.errors import StudyError
 from halostudy.lowthrust.extremal import Throttle
 from halostudy.lowthrust.solver import Transfer
 from halostudy.references.specs import OrbitSpec
-from halostudy.stages import page
 from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.low_thrust import build as low_thrust
 from halostudy.stages.low_thrust.ends import misplacement, start_state, target_states
 from halostudy.stages.low_thrust.figures import low_thrust_section
 from halostudy.stages.low_thrust.settings import GoalSection, StartSection
+from halostudy.workflow import reporting
 from halostudy.workflow.plan import Plan
 from tests.support import cr3bp_rate, dop853, example, outside, study
 
@@ -127,7 +127,7 @@ def test_a_transfer_between_two_states_needs_no_halo():
     assert list(Plan(settings).stages) == ["low_thrust", "report"]
     found = low_thrust.build(settings, InProcess())
     assert 1 - found.propellant.item() / mass_kg == pytest.approx(0.981431, abs=1e-5)
-    assert page.build(settings, low_thrust=found).sections[0].tiles
+    assert reporting.build(settings, low_thrust=found).sections[0].tiles
 
 
 def test_least_thrust_and_least_time_are_each_others_inverse():

@@ -8,7 +8,6 @@ from playwright.sync_api import sync_playwright
 
 from halostudy.compute.jobs import InProcess
 from halostudy.report.blocks import Sheet
-from halostudy.stages import page
 from halostudy.stages.dispersion.figures import _bias_tile
 from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.manifold import build as manifold
@@ -17,6 +16,7 @@ from halostudy.stages.sweep import build as sweep_stage
 from halostudy.stages.sweep import moi_map, sensitivity
 from halostudy.stages.sweep.answer import answer_section
 from halostudy.stages.sweep.optimality import sensitivity_section
+from halostudy.workflow import reporting
 from tests.support import GENESIS, SMALL, read_csv, study
 
 pytestmark = pytest.mark.xdist_group("genesis")
@@ -26,7 +26,7 @@ HOSTILE = "<img src=x onerror=alert(1)> $a_b$ & é"
 def report(settings, halo, nominal, sweep=None):
     pool = InProcess()
     sweep = sweep or sweep_stage.build(settings, pool, halo=halo, nominal=nominal)
-    return page.build(
+    return reporting.build(
         settings,
         halo=halo,
         manifold=manifold.build(settings, halo, pool),
@@ -87,7 +87,7 @@ def test_a_nominal_made_for_another_halo_is_warned_of_in_the_store_the_page_and_
     stores = {"halo": halo_stage.build(settings)}
     stores["manifold"] = manifold.build(settings, stores["halo"], InProcess())
     stores["nominal"] = nominal_stage.build(settings, stores["halo"])
-    page.build(settings, **stores).write(tmp_path / "report")
+    reporting.build(settings, **stores).write(tmp_path / "report")
     (text,) = stores["nominal"].warnings
     assert "does not join the halo" in text
     assert f"Warning: {text}" in (tmp_path / "report/summary.txt").read_text()
@@ -141,7 +141,7 @@ def test_the_page_in_a_browser(folder, width):
         assert tab.inner_text("h1") == HOSTILE
         assert "109.9 m/s" in tab.inner_text("#answer")
         assert tab.locator("#answer").bounding_box()["y"] < 300
-        assert tab.locator(".scene:has(canvas)").count() == tab.locator(".scene").count() == 3
+        assert tab.locator(".scene:has(canvas)").count() == tab.locator(".scene").count() == 4
         assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
         assert tab.evaluate("document.documentElement.scrollWidth") <= width
         links = tab.evaluate("[...document.links].map(link => link.getAttribute('href'))")

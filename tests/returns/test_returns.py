@@ -14,7 +14,8 @@ from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.returns import build as returns
 from halostudy.stages.returns.figures import returns_section
 from halostudy.study.document import Document
-from halostudy.study.loading import check_study, merged
+from halostudy.study.loading import merged
+from halostudy.workflow.schema import check_study
 from tests.support import ROOT, cr3bp_rate, dop853, example, study
 
 pytestmark = pytest.mark.xdist_group("returns")

@@ -10,9 +10,9 @@ from halostudy.stages.dispersion import build as dispersion
 from halostudy.stages.dispersion.figures import dispersion_section
 from halostudy.stages.dispersion.statistics import summarise
 from halostudy.study.document import Document
-from halostudy.study.loading import check_study, merged
-from halostudy.workflow.preflight import check_inputs
-from tests.support import GENESIS, ROOT, fly_cell, gap_to_halo, outside, study
+from halostudy.study.loading import merged
+from halostudy.workflow.schema import check_study
+from tests.support import GENESIS, ROOT, check_inputs, fly_cell, gap_to_halo, outside, study
 
 BASE = {"samples": 16, "seed": 3, "tcm1_min_days": 1, "min_maneuver_m_s": 0.001}
 SUNWARD = {"axis": [-1, 0, 0], "half_angle_deg": 90}

@@ -6,8 +6,8 @@ import warnings
 import pytest
 import xarray as xr
 
+from halostudy.stages import STAGES
 from halostudy.store.datasets import FORMAT_VERSION, open_store
-from halostudy.workflow.plan import STAGES
 from tests.support import ROOT
 
 # The names that programs outside the project are written against.

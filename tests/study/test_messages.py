@@ -8,7 +8,8 @@ import pytest
 
 from halostudy import StudyError, load_study
 from halostudy.study.document import Document
-from halostudy.study.loading import check_study, merged
+from halostudy.study.loading import merged
+from halostudy.workflow.schema import check_study
 from halostudy.workflow.shipped import examples
 from tests.support import GENESIS, ROOT, example
 

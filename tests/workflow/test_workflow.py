@@ -268,7 +268,7 @@ def test_ctrl_c_does_not_print_the_answer_of_the_run_before(finished):
     ) as run:
         wait_for(
             lambda: any(
-                "halo.py" in str(each.cmdline()) for each in psutil.Process(run.pid).children(True)
+                "stage.py" in str(each.cmdline()) for each in psutil.Process(run.pid).children(True)
             )
         )
         os.killpg(run.pid, signal.SIGINT)

@@ -1,46 +1,44 @@
 # The Snakefile sets PLAN.
-from halostudy.workflow import snakefile as halostudy
+from halostudy.workflow import estimates, snakefile
 
-# Two rules for each stage that the study turns on; halostudy/plan.py says what each depends on.
-for stage in PLAN.stages.values():
+# Two rules for each stage that the study turns on.
+for stage, needs in PLAN.needs.items():
 
     # Its output is a stamp alone, so that Snakemake never copies, restores or deletes a result.
     rule:
         name:
-            stage.name
+            stage
         input:
-            [str(PLAN.stamp(source)) for source in stage.inputs],
+            [str(PLAN.stamp(source)) for source in needs.inputs],
         output:
-            stamp=str(PLAN.stamp(stage.name)),
+            stamp=str(PLAN.stamp(stage)),
         log:
-            str(halostudy.log_path(PLAN, stage.name)),
+            str(PLAN.log(stage)),
         benchmark:
-            str(halostudy.log_path(PLAN, stage.name).with_suffix(".benchmark.tsv"))
+            str(PLAN.log(stage).with_suffix(".benchmark.tsv"))
         conda:
             "../../environment.yml"
-        threads: workflow.cores if stage.fans_out else 1
+        threads: workflow.cores if needs.fans_out else 1
         resources:
-            **halostudy.resources(PLAN, stage.name, workflow.cores),
-        params:
-            stage=stage.name,
+            **estimates.resources(PLAN, stage, workflow.cores),
         message:
-            stage.name
+            stage
         script:
-            "../scripts/{params.stage}.py"
+            "../scripts/stage.py"
 
     # For rules of your own that read the result.
     rule:
         name:
-            f"{stage.name}_result"
+            f"{stage}_result"
         input:
-            str(PLAN.stamp(stage.name)),
+            str(PLAN.stamp(stage)),
         output:
-            directory(str(PLAN.output(stage.name))),
+            directory(str(PLAN.output(stage))),
         localrule: True
 
 
 # Snakemake takes a file that exists for a target that is done, so a result named as one is a rule.
-for target, source in halostudy.results_named(PLAN).items():
+for target, source in snakefile.results_named(PLAN).items():
 
     rule:
         name:
@@ -51,12 +49,12 @@ for target, source in halostudy.results_named(PLAN).items():
 
 
 onstart:
-    halostudy.start(workflow, PLAN)
+    snakefile.start(workflow, PLAN)
 
 
 onsuccess:
-    halostudy.finish(PLAN, succeeded=True)
+    snakefile.finish(PLAN, succeeded=True)
 
 
 onerror:
-    halostudy.finish(PLAN, succeeded=False)
+    snakefile.finish(PLAN, succeeded=False)

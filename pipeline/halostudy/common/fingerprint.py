@@ -30,9 +30,7 @@ def code_digest(module: str) -> str:
     while waiting:
         file = PACKAGE.parent / f"{waiting.pop().replace('.', '/')}.py"
         if file.is_file() and file not in files:
-            files.update(
-                [file, *PACKAGE.glob("report/templates/*.*")][: None if file.stem == "page" else 1]
-            )
+            files.update([file, *file.parent.glob("templates/*.*")])
             for home, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
                 waiting += [home, *(f"{home}.{name}" for name in re.findall(r"\w+", names))]
     return digest(*(file.read_bytes() for file in sorted(files)))

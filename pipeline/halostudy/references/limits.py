@@ -7,13 +7,13 @@ from halostudy.errors import StudyError
 from halostudy.references.cells import CellJob, SolverSpec
 from halostudy.references.manifolds import offset_about
 from halostudy.references.subject import Subject
+from halostudy.study.base import BaseStudy
 from halostudy.study.corrections import CorrectionSection
-from halostudy.study.schema import Study
 
 TOLERANCE_KM = 0.5
 
 
-def solver_spec(study: Study, subject: Subject, section: CorrectionSection) -> SolverSpec:
+def solver_spec(study: BaseStudy, subject: Subject, section: CorrectionSection) -> SolverSpec:
     system, cone = subject.spec.system, section.cone
     scale_km = system.libration_distance(subject.point) * system.length_km
     return SolverSpec(
@@ -28,12 +28,12 @@ def solver_spec(study: Study, subject: Subject, section: CorrectionSection) -> S
     )
 
 
-def cell_job(study: Study, subject: Subject, name: str = "sweep") -> CellJob:
+def cell_job(study: BaseStudy, subject: Subject, name: str = "sweep") -> CellJob:
     """With the limits that the section of that name sets."""
     section, reference = getattr(study, name), subject.spec.build()
     day, usual = subject.spec.system.time_days, subject.usual_last_day
     last_plan = max([*section.tcm1_min_days, *(getattr(section, "cleanup_days", None) or ())])
-    if subject.source == "mission" and study.nominal and usual <= last_plan:
+    if subject.source == "mission" and study.value("nominal") and usual <= last_plan:
         usual += last_plan - reference.burns.times[0] * day  # These days were set for the nominal.
     latest_days = section.latest_maneuver_days or max([usual, *(section.later_maneuver_days or ())])
     span = reference.launch_time * day, reference.end_time * day
@@ -42,7 +42,7 @@ def cell_job(study: Study, subject: Subject, name: str = "sweep") -> CellJob:
 
 
 def check_days(
-    study: Study, name: str, source: str, span: tuple[float, float], latest_days: float | None
+    study: BaseStudy, name: str, source: str, span: tuple[float, float], latest_days: float | None
 ) -> None:
     """That a section's days lie in order within those of the reference's first and last states."""
     section = getattr(study, name)

@@ -5,7 +5,7 @@ import xarray as xr
 from halostudy.errors import StudyError
 from halostudy.references.specs import stored_system
 from halostudy.store.labels import axis
-from halostudy.study.schema import Study
+from halostudy.study.base import BaseStudy
 
 SIDES = {"toward": 1.0, "away": -1.0}
 DEFAULT_OFFSET_KM = 200.0
@@ -16,14 +16,14 @@ def libration_distance_km(halo: xr.Dataset) -> float:
     return system.libration_distance(halo.attrs["point"]) * system.length_km
 
 
-def offset_km(study: Study, halo: xr.Dataset) -> float:
+def offset_km(study: BaseStudy, halo: xr.Dataset) -> float:
     """How far from the orbit its manifolds begin."""
     return offset_about(study, libration_distance_km(halo))
 
 
-def offset_about(study: Study, scale_km: float) -> float:
+def offset_about(study: BaseStudy, scale_km: float) -> float:
     """The same, given the libration point's distance from the secondary."""
-    given = study.manifold.offset_km
+    given = study.value("manifold.offset_km")
     if given and not 1e-8 * scale_km <= given <= 0.05 * scale_km:
         raise StudyError(
             f"manifold.offset_km = {given:g}: a seed there would not be on the manifold. "

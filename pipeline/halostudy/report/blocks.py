@@ -3,7 +3,8 @@
 import base64
 import csv
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from enum import IntEnum, auto
 from typing import Any, ClassVar, NamedTuple, TextIO, TypeAlias
 
 import numpy as np
@@ -76,6 +77,7 @@ class Tile(NamedTuple):
     good: bool | None = None
 
 
+Stores: TypeAlias = Mapping[str, xr.Dataset]
 Block: TypeAlias = Text | Picture | Scene | Table
 
 
@@ -95,6 +97,18 @@ class Sheet:
             writer.writerows(map(_sheet_cell, row) for row in zip(*lists, strict=True))
 
 
+class Place(IntEnum):
+    """On the page: answers first, then what lies behind them."""
+
+    LEAD = auto()
+    ANSWER = auto()
+    """Here a later stage comes first, as its answer is the fuller one."""
+    FINDING = auto()
+    GEOMETRY = auto()
+    DETAIL = auto()
+    APPENDIX = auto()
+
+
 @dataclass(frozen=True)
 class Section:
     title: str
@@ -102,6 +116,14 @@ class Section:
     tiles: Sequence[Tile] = ()
     sheets: Mapping[str, Sheet] = field(default_factory=dict)
     """CSV files by name."""
+    place: Place = Place.FINDING
+    spare_tiles: Sequence[Tile] = ()
+    """Shown if no section has tiles."""
+    subject: str = ""
+    """What the whole study is about. That of the earliest stage is the page's subtitle."""
+
+    def at(self, place: Place, **changes: Any) -> "Section":
+        return replace(self, place=place, **changes)
 
 
 def _sheet_cell(value: Any) -> Any:

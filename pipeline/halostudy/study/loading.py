@@ -3,19 +3,17 @@
 import re
 from collections.abc import Mapping
 from difflib import get_close_matches
-from os import PathLike
-from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from halostudy.errors import StudyError
-from halostudy.study.document import Document, Where, dotted, read_document
-from halostudy.study.schema import Study
+from halostudy.study.document import Document, Where, dotted
 from halostudy.study.values import Range
 
 MAX_MESSAGES = 10
+Schema = TypeVar("Schema", bound=BaseModel)
 
 _A_NUMBER = "give a finite number, such as 1500, 0.5 or 1e-3, with no unit or commas."
 _A_COUNT = "give a whole number."
@@ -47,14 +45,11 @@ _REMEDIES = {
 }
 
 
-def load_study(path: str | PathLike[str]) -> Study:
-    """Read and check a study file. A fault raises `StudyError`."""
-    return check_study(read_document(Path(path)))
-
-
-def check_study(document: Document, overrides: Mapping[str, Any] | None = None) -> Study:
+def checked(
+    schema: type[Schema], document: Document, overrides: Mapping[str, Any] | None = None
+) -> Schema:
     try:
-        return Study.model_validate(
+        return schema.model_validate(
             merged(document.content, overrides or {}), context={"folder": document.path.parent}
         )
     except ValidationError as error:
@@ -62,9 +57,13 @@ def check_study(document: Document, overrides: Mapping[str, Any] | None = None) 
     # A mistyped key is also a missing one: say so once.
     missing = [fault["loc"] for fault in faults if fault["type"] == "missing"]
     faults = faults[: 10 * MAX_MESSAGES]
-    meant = {f["loc"]: _meant(f["loc"], missing) for f in faults if f["type"] == "extra_forbidden"}
+    meant = {
+        f["loc"]: _meant(schema, f["loc"], missing)
+        for f in faults
+        if f["type"] == "extra_forbidden"
+    }
     messages = [
-        f"{document.locate(fault['loc'])}: {_explain(fault, meant.get(fault['loc']))}"
+        f"{document.locate(fault['loc'])}: {_explain(schema, fault, meant.get(fault['loc']))}"
         for fault in faults
         if not (fault["type"] in ("missing", "value_error") and fault["loc"] in meant.values())
     ]
@@ -79,10 +78,10 @@ def merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, A
     return result
 
 
-def _explain(fault: ErrorDetails, meant: Where | None) -> str:
+def _explain(schema: type[BaseModel], fault: ErrorDetails, meant: Where | None) -> str:
     where, kind = tuple(part for part in fault["loc"] if part != "[key]"), fault["type"]
     if kind == "extra_forbidden":
-        return f"{dotted(where)} is not a key. {_advice(where, meant)}"
+        return f"{dotted(where)} is not a key. {_advice(schema, where, meant)}"
     if kind == "missing" and isinstance(where[-1], int):
         given = f"{dotted(where[:-1])} = {_show(fault['input'])}"
         if len(fault["input"]) < 3 and not re.search("state$|states|events", dotted(where[:-1])):
@@ -95,14 +94,14 @@ def _explain(fault: ErrorDetails, meant: Where | None) -> str:
     return f"{dotted(where)}{value}: {remedy}"
 
 
-def _advice(unknown: Where, meant: Where | None) -> str:
+def _advice(schema: type[BaseModel], unknown: Where, meant: Where | None) -> str:
     if str(unknown[-1]).isdigit():
         return "If it ends a number, remove the comma before it."
     if ":" in str(unknown[-1]):
         return "Put a space after its colon."
     if meant:
         return f"Did you mean {dotted(meant)}?"
-    return f"Use one of: {', '.join(_keys_at(unknown[:-1]))}."
+    return f"Use one of: {', '.join(_keys_at(schema, unknown[:-1]))}."
 
 
 def _show(value: Any, depth: int = 0) -> str:
@@ -126,22 +125,21 @@ def _section_in(annotation: Any) -> type[BaseModel] | None:
     return next(filter(None, map(_section_in, get_args(annotation))), None)
 
 
-def _keys_at(where: Where) -> list[str]:
-    section: type[BaseModel] = Study
+def _keys_at(section: type[BaseModel], where: Where) -> list[str]:
     for part in where:
         if isinstance(part, str):
             section = _section_in(section.model_fields[part].annotation) or Range
     return list(section.model_fields)
 
 
-def _meant(where: Where, missing: list[Where]) -> Where | None:
+def _meant(schema: type[BaseModel], where: Where, missing: list[Where]) -> Where | None:
     """The key that an unknown one most likely stands for, in its section or in another."""
-    typed, keys = str(where[-1]).lower().replace("-", "_"), _keys_at(where[:-1])
+    typed, keys = str(where[-1]).lower().replace("-", "_"), _keys_at(schema, where[:-1])
     unit_left_off = [key for key in keys if key.startswith(f"{typed}_") or key == f"{typed}s"]
     if typed not in keys and not unit_left_off:
-        homes: list[Where] = [(), *((name,) for name in Study.model_fields)]
+        homes: list[Where] = [(), *((name,) for name in schema.model_fields)]
         for home in homes:
-            if typed in _keys_at(home) and typed not in Range.model_fields:
+            if typed in _keys_at(schema, home) and typed not in Range.model_fields:
                 return (*home, typed)
     lacking = [key for key in keys if (*where[:-1], key) in missing]
     close = unit_left_off or get_close_matches(typed, lacking) or get_close_matches(typed, keys)

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from decimal import Decimal
 from pathlib import Path
-from typing import Annotated, Any, Literal, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import (
     AfterValidator,
@@ -38,6 +38,13 @@ class Section(BaseModel):
         if not isinstance(given, dict):
             return given
         return {k: v for k, v in given.items() if v is not None or k not in cls.model_fields}
+
+    def with_defaults(self, defaults: dict[str, Any]) -> Self:
+        """For those that come from another section. They still count as not given."""
+        given = self.model_fields_set
+        whole = self.model_copy(update={k: v for k, v in defaults.items() if k not in given})
+        whole.model_fields_set.intersection_update(given)
+        return whole
 
 
 def refuse(*where: str | int, value: Any, problem: str) -> ValidationError:

@@ -22,8 +22,8 @@ from halostudy.references.subject import dated_spec
 from halostudy.store.datasets import open_store
 from halostudy.store.files import replacing, writing
 from halostudy.store.seal import read_seal
-from halostudy.study.schema import Study
 from halostudy.workflow.plan import Plan
+from halostudy.workflow.schema import Study
 
 STATES_A_STEP = 5
 """For each step of the integrator, which keeps the interpolation's error to centimetres."""
@@ -39,13 +39,13 @@ def export(
     study: Study, target: FilePath, cell: dict[str, Any], source: str | None, body_id: int | None
 ) -> None:
     """`cell` picks by the sweep's dimensions; empty, it is the reference itself."""
-    source = source or ("mission" if study.mission else "trajectory")
+    source = source or ("mission" if study.value("mission") else "trajectory")
     if not getattr(study, source):
         raise StudyError(
             f"{source} is missing: only a mission or a trajectory has the real dates that an "
             "export needs."
         )
-    if cell and not study.sweep:
+    if cell and not study.value("sweep"):
         raise StudyError("sweep is missing, so there is no cell to export. Add it and run again.")
     if body_id is not None and not -(2**31) < body_id < 0:
         raise StudyError(f"--body-id {body_id}: a spacecraft's is negative, such as -170.")
@@ -69,7 +69,7 @@ def _check_replaceable(study: Study, target: FilePath, kind: str) -> None:
     with writing(target):
         if not target.exists():
             return
-        if any(target.samefile(file) for file in Plan(study).input_files):
+        if any(target.samefile(file) for file in Plan(study).files("report")):
             raise StudyError(f"{target} is a file that the study reads. Give another name.")
         if target.is_file():
             with target.open("rb") as old:

@@ -1,68 +1,40 @@
-"""The stages, what each depends on, and which of them a study turns on."""
+"""The stages that a study turns on, with the paths and fingerprints of their results."""
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from functools import cache
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from halostudy.common.fingerprint import PACKAGE, code_digest, digest
+from halostudy.common.fingerprint import code_digest, digest
+from halostudy.stages import STAGES
 from halostudy.store.seal import is_sealed_as
-from halostudy.study.schema import Study
+from halostudy.study.base import BaseStudy
+from halostudy.study.stage import Needs, Stage, Work
 from halostudy.study.values import Section
 
 
-@dataclass(frozen=True)
-class Stage:
-    name: str
-    inputs: tuple[str, ...]
-    """The stages whose stores it reads."""
-    keys: tuple[str, ...]
-    """The parts of the study file that it reads, beside those of its inputs."""
-    fans_out: bool = False
-    code: str = ""
-    """Its module among the stages, if that has another name."""
-
-    @property
-    def module(self) -> str:
-        name = "page" if self.name == "report" else self.code or self.name
-        (file,) = [*PACKAGE.glob(f"stages/{name}/build.py")] or PACKAGE.glob(f"stages/**/{name}.py")
-        return ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts)
+def _report_needs(study: BaseStudy) -> Needs:
+    others = {stage.name: needs for stage in STAGES if (needs := stage.needs(study))}
+    rows = sum(needs.work.table_rows for needs in others.values())
+    return Needs(
+        keys=("name", "published", *(key for each in others.values() for key in each.shown_keys)),
+        inputs=tuple(others),
+        work=Work(2.0 + 4e-5 * rows, cases=rows, stored_share=0.5),
+    )
 
 
-_SOLVER = ("manifold.offset_km", "sweep.method", "sweep.min_maneuver_m_s", "sweep.cone")
-_GRID = ("sweep.max_maneuvers", "sweep.tcm1_min_days")
-_SWEEP = (
-    "sweep.techniques",
-    "sweep.launch_error_m_s",
-    "sweep.latest_maneuver_days",
-    "sweep.later_maneuver_days",
-)
-_MISSION = ("forces", "lissajous", "launch", "insertion", "burns", "entry", "return_from", "backup")
-_DISPERSION = ("manifold.offset_km", "dispersion")
-STAGES = [
-    Stage("trajectory", (), ("system", "trajectory")),
-    Stage("halo", (), ("system", "halo")),
-    Stage("manifold", ("halo",), ("manifold",), fans_out=True),
-    Stage("nominal", ("halo",), ("nominal", "manifold.offset_km")),
-    Stage("sweep", ("halo", "nominal"), (*_SOLVER, *_GRID, *_SWEEP), fans_out=True),
-    Stage("moi_map", ("halo", "nominal"), (*_SOLVER, *_GRID, "sweep.moi_map"), fans_out=True),
-    Stage("sensitivity", ("halo", "nominal", "sweep"), ("sensitivity",), fans_out=True),
-    Stage("dispersion", ("halo", "nominal"), _DISPERSION, fans_out=True),
-    Stage("returns", ("halo",), ("manifold.offset_km", "returns"), fans_out=True),
-    Stage("low_thrust", ("halo",), ("manifold.offset_km", "low_thrust"), fans_out=True),
-    Stage("mission", ("halo",), ("manifold.offset_km", *(f"mission.{key}" for key in _MISSION))),
-    Stage("launch_period", ("mission",), ("mission.launch_period",), fans_out=True),
-    Stage(
-        "mission_sweep",
-        ("halo", "mission"),
-        (*_SOLVER, *_GRID, *_SWEEP, "sensitivity"),
-        fans_out=True,
-        code="sensitivity",
-    ),
-    Stage("mission_dispersion", ("halo", "mission"), _DISPERSION, fans_out=True, code="dispersion"),
-]
+REPORT = Stage("report", BaseStudy, _report_needs, "halostudy.workflow.reporting:build", None)
+
+
+@lru_cache(maxsize=64)
+def _file_digest(file: Path, _state: tuple[int, ...]) -> str:
+    return digest(file.read_bytes())
+
+
+def _digest_of(file: Path) -> str:
+    state = file.stat()
+    return _file_digest(file, (state.st_size, state.st_mtime_ns, state.st_ctime_ns))
 
 
 def _files(value: Any) -> Iterator[Path]:
@@ -75,56 +47,23 @@ def _files(value: Any) -> Iterator[Path]:
 
 
 class Plan:
-    """One study's stages, with the paths and fingerprints of their results."""
-
-    def __init__(self, study: Study) -> None:
-        self.study = study
-        reference = study.nominal or study.trajectory
-        wanted = {
-            "trajectory": study.trajectory,
-            "halo": study.halo,
-            "manifold": study.halo,
-            "nominal": study.nominal,
-            "sweep": reference and study.sweep,
-            "moi_map": study.nominal and study.sweep and "MOI" in study.sweep.techniques,
-            "sensitivity": reference and study.sweep,
-            "dispersion": reference and study.dispersion,
-            "returns": study.returns,
-            "low_thrust": study.low_thrust,
-            "mission": study.mission,
-            "launch_period": study.mission and study.mission.launch_period,
-            "mission_sweep": study.mission and study.sweep,
-            "mission_dispersion": study.mission and study.dispersion,
-        }
-        self.stages = {stage.name: stage for stage in STAGES if wanted[stage.name]}
-        if study.trajectory:
-            self._take_the_trajectory_as_reference()
-        if study.low_thrust and not study.halo:
-            own = self.stages["low_thrust"]
-            self.stages["low_thrust"] = replace(own, inputs=(), keys=("system", *own.keys))
-        if study.nominal and study.nominal.design:
-            self.stages["nominal"] = replace(self.stages["nominal"], fans_out=True)
-        if study.mission and study.mission.return_from == "returns":
-            self.stages["mission"] = replace(self.stages["mission"], inputs=("halo", "returns"))
-        budget = ("sweep.budget_m_s",) if study.sweep else ()
-        self.stages["report"] = Stage("report", tuple(self.stages), ("name", "published", *budget))
+    def __init__(self, study: BaseStudy) -> None:
+        self.study, every = study, [*STAGES, REPORT]
+        self.needs = {stage.name: needs for stage in every if (needs := stage.needs(study))}
+        self.stages = {stage.name: stage for stage in every if stage.name in self.needs}
         self._values = study.model_dump(mode="json")
         self._fingerprints: dict[str, str] = {}
-        self._file_digest = cache(lambda file: digest(file.read_bytes()))
 
-    def _take_the_trajectory_as_reference(self) -> None:
-        for name, stage in self.stages.items():
-            if "nominal" in stage.inputs:
-                self.stages[name] = replace(stage, inputs=("trajectory", *stage.inputs[2:]))
-        if self.study.sweep:  # What it spent is counted up to the sweep's last day.
-            own = self.stages["trajectory"]
-            self.stages["trajectory"] = replace(own, keys=(*own.keys, "sweep.latest_maneuver_days"))
+    def check_inputs(self) -> None:
+        """Of the files and dates that the study names, before any job starts."""
+        for name, needs in self.needs.items():
+            if needs.check:
+                self.stages[name].load(needs.check)(self.study)
 
-    @property
-    def input_files(self) -> list[Path]:
-        """Those that the study's stages read."""
-        keys = {key for stage in self.stages.values() for key in stage.keys}
-        return [file for key in keys for file in _files(getattr(self.study, key, None))]
+    def files(self, name: str) -> list[Path]:
+        """Those that the stage reads, or that any stage before it does."""
+        found = (file for key in self._keys(name) for file in _files(self.study.value(key)))
+        return list(dict.fromkeys(found))
 
     def output(self, name: str) -> Path:
         return self.study.folder / (name if name == "report" else f"{name}.zarr")
@@ -141,8 +80,9 @@ class Plan:
         return settings
 
     def _keys(self, name: str) -> list[str]:
-        stage = self.stages[name]
-        return [*(key for source in stage.inputs for key in self._keys(source)), *stage.keys]
+        needs = self.needs[name]
+        earlier = (key for source in needs.inputs for key in self._keys(source))
+        return list(dict.fromkeys([*earlier, *needs.keys]))
 
     def fingerprint(self, name: str) -> str:
         """Changes with the stage's settings, files or code, or those of any stage before it."""
@@ -151,11 +91,7 @@ class Plan:
         return self._fingerprints[name]
 
     def sources(self, name: str) -> str:
-        """Changes with the files that the stage reads, or that any stage before it does."""
-        files = [
-            file for key in self._keys(name) for file in _files(getattr(self.study, key, None))
-        ]
-        return digest(*(self._file_digest(file) for file in dict.fromkeys(files)))
+        return digest(*map(_digest_of, self.files(name)))
 
     def origin(self, name: str) -> dict[str, str]:
         """What a result's seal says of how it was made."""
@@ -172,14 +108,22 @@ class Plan:
         return [path for path in unused if path.exists()]
 
     def _digest(self, name: str) -> str:
-        stage = self.stages[name]
         return digest(
             json.dumps(self.settings(name)),
-            code_digest(stage.module),
+            *map(code_digest, self._modules(name)),
             code_digest("halostudy.store.datasets"),
             self.sources(name),
-            *map(self.fingerprint, stage.inputs),
+            *map(self.fingerprint, self.needs[name].inputs),
         )
+
+    def _modules(self, name: str) -> list[str]:
+        stage = self.stages[name]
+        drawn = self.stages.values() if stage is REPORT else ()
+        figures = (each.module(each.figures) for each in drawn if each.figures)
+        return [stage.module(stage.build), *figures]
+
+    def log(self, name: str) -> Path:
+        return self.study.folder / "logs" / f"{name}.log"
 
     @property
     def work_folder(self) -> Path:

@@ -1,1 +1,31 @@
-"""The `dispersion` section and what it turns on."""
+"""Random launches, each corrected at least cost."""
+
+from functools import partial
+
+from halostudy.stages.dispersion.settings import DispersionStudy
+from halostudy.study.stage import Needs, Stage, Work, cell_s
+
+
+def _needs(study: DispersionStudy, *, of_mission: bool = False) -> Needs | None:
+    own, inputs = study.dispersion, study.reference_stores(of_mission=of_mission)
+    if not own or not inputs:
+        return None
+    each_s = cell_s([own.max_maneuvers], has_cone=bool(own.cone), is_dated="nominal" not in inputs)
+    plans = own.cases * (1 + len(own.cleanup_days or ()))
+    return Needs(
+        keys=("manifold.offset_km", "dispersion"),
+        inputs=inputs,
+        fans_out=True,
+        check=".scatter:check" if own.covariance and own.covariance.opm_file else None,
+        work=Work(0.0, plans * each_s, own.cases, table_rows=own.cases),
+    )
+
+
+DISPERSION = Stage("dispersion", DispersionStudy, _needs)
+MISSION_DISPERSION = Stage(
+    "mission_dispersion",
+    DispersionStudy,
+    partial(_needs, of_mission=True),
+    figures=".figures:mission_sections",
+    warning_prefix="About the mission: ",
+)

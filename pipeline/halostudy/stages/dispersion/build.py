@@ -24,10 +24,9 @@ from halostudy.references.limits import cell_job
 from halostudy.references.specs import system_attrs
 from halostudy.references.subject import subject_of
 from halostudy.stages.dispersion.scatter import scattered
-from halostudy.stages.dispersion.settings import DispersionSection
+from halostudy.stages.dispersion.settings import DispersionSection, DispersionStudy
 from halostudy.stages.dispersion.statistics import summarise
 from halostudy.store.labels import COMPONENT, DAY, ROTATING, Quantity, axis, warned
-from halostudy.study.schema import Study
 
 QUANTITIES = {
     "cost": Quantity("m/s", "total size of the impulses flown"),
@@ -78,7 +77,7 @@ class SampleJob:
         }
 
 
-def build(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
+def build(study: DispersionStudy, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
     assert study.dispersion
     section, subject = study.dispersion, subject_of(stores)
     cells = cell_job(study, subject, "dispersion")

@@ -1,11 +1,15 @@
 """The section on random errors: distributions, and dV99 against delay."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
 from halostudy.report.blocks import (
     Picture,
+    Place,
     Section,
+    Stores,
     Table,
     Text,
     Tile,
@@ -22,6 +26,18 @@ from halostudy.report.drawing import (
     picture,
     spread,
 )
+from halostudy.report.naming import named_for
+from halostudy.stages.dispersion.settings import DispersionStudy
+
+
+def sections(study: DispersionStudy, stores: Stores) -> Iterator[Section]:
+    section = dispersion_section(stores["dispersion"]).at(Place.ANSWER)
+    yield named_for(section, stores, of_mission=False)
+
+
+def mission_sections(study: DispersionStudy, stores: Stores) -> Iterator[Section]:
+    section = dispersion_section(stores["mission_dispersion"]).at(Place.ANSWER)
+    yield named_for(section, stores, of_mission=True)
 
 
 def _speed(value: float) -> str:

@@ -8,11 +8,12 @@ from halostudy.common.arrays import Floats, norms
 from halostudy.common.covariance import square_root
 from halostudy.corrections import injection
 from halostudy.corrections.reference import Reference
+from halostudy.dynamics.frames import pair_with
 from halostudy.dynamics.solar import SolarModel
 from halostudy.dynamics.system import BODIES
 from halostudy.formats.opm import Covariance, read_covariance
 from halostudy.references.subject import Subject
-from halostudy.stages.dispersion.settings import CovarianceSection
+from halostudy.stages.dispersion.settings import CovarianceSection, DispersionStudy
 
 SAMPLES_AT_ONCE = 4096
 SAME_STATE = 0.01
@@ -69,3 +70,11 @@ def _time_on(reference: Reference, given: Covariance) -> float | None:
     own = reference.at(np.array([time]))[0] * model.system.state_units
     ratios = norms(own.reshape(2, 3)) / norms(given.state.reshape(2, 3))
     return time if np.abs(ratios - 1.0).max() < SAME_STATE else None
+
+
+def check(study: DispersionStudy) -> None:
+    """That the OPM has a covariance, about a body that the flight may leave."""
+    pair = pair_with(study.system.mu)
+    may_be_the_moon = pair == "earth-moon" or study.trajectory  # The stage then settles it.
+    bodies = ["earth", *["moon"] * bool(may_be_the_moon)] if pair else []
+    read_covariance(study.value("dispersion.covariance.opm_file"), bodies)

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from halostudy.stages.sweep.settings import SweepStudy, is_one_state
 from halostudy.study.corrections import (
     MAX_CELLS,
     CorrectionSection,
@@ -140,3 +141,35 @@ class DispersionSection(CorrectionSection):
                 problem=f"the plan of day {last_plan:g} needs a later day for its second impulse. "
                 "Add one.",
             )
+
+
+class DispersionStudy(SweepStudy):
+    dispersion: DispersionSection | None = None
+
+    @field_validator("dispersion")
+    @classmethod
+    def _takes_the_sweeps_limits(
+        cls, own: DispersionSection | None, info: ValidationInfo
+    ) -> DispersionSection | None:
+        if not own:
+            return own
+        sweep = info.data.get("sweep")
+        defaults = {key: getattr(sweep, key) for key in CorrectionSection.model_fields if sweep}
+        if is_one_state(info):
+            defaults["technique"] = "BOUNDED"
+        whole = own.with_defaults(defaults)
+        whole.check_before_last_day("tcm1_min_days", "cleanup_days")
+        if "trajectory" in info.data:  # Else its fault is reported, and the technique is not known.
+            whole.check_plans_are_possible()
+        return whole
+
+    @model_validator(mode="after")
+    def _dispersion_has_a_reference(self) -> Self:
+        self.check_reference_for("dispersion", self.dispersion)
+        covariance = self.dispersion and self.dispersion.covariance
+        if self.nominal and covariance and covariance.frame == "icrf":
+            problem = (
+                "a nominal has no date, and so no place in the ICRF. Use rtn, tnw or rotating."
+            )
+            raise refuse("dispersion", "covariance", "frame", value="icrf", problem=problem)
+        return self

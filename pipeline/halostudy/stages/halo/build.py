@@ -14,9 +14,8 @@ from halostudy.orbits.fit import nearest_member
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.references.specs import system_attrs
 from halostudy.stages.halo.fit import fit_doubts, fit_track
-from halostudy.stages.halo.settings import SIZES, HaloSection
+from halostudy.stages.halo.settings import SIZES, HaloSection, HaloStudy
 from halostudy.store.labels import COMPONENT, DAY, ROTATING, Quantity, axis, state, warned
-from halostudy.study.schema import Study
 
 SAMPLES = 721
 FLAT = 1e-12
@@ -40,7 +39,7 @@ MEASURES: dict[str, tuple[Quantity, Callable[[PeriodicOrbit], float]]] = {
 }
 
 
-def build(study: Study) -> xr.Dataset:
+def build(study: HaloStudy) -> xr.Dataset:
     assert study.halo
     model, halo = Cr3bp(System(**study.system.model_dump())), study.halo
     fitted: dict[str, xr.Variable] = {}

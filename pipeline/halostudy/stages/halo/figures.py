@@ -1,10 +1,12 @@
 """The sections on the orbit's family, its fit to a track, and the designed transfer."""
 
+from collections.abc import Iterator
+
 import xarray as xr
 
 from halostudy.common.arrays import norms
 from halostudy.common.dates import J2000_JD, format_days
-from halostudy.report.blocks import Section, Text, dataset_sheet, number
+from halostudy.report.blocks import Place, Section, Stores, Text, dataset_sheet, number
 from halostudy.report.drawing import (
     BLUE,
     GREY,
@@ -16,9 +18,18 @@ from halostudy.report.drawing import (
     picture,
     spread,
 )
-from halostudy.report.views import Curve, landmarks, positions, projections
+from halostudy.report.views import Curve, landmarks, orbit_name, positions, projections
+from halostudy.stages.halo.settings import HaloStudy
 
 FAMILY_LINES = 18
+
+
+def sections(study: HaloStudy, stores: Stores) -> Iterator[Section]:
+    halo = stores["halo"]
+    if "fit_rms" in halo:
+        yield fit_section(halo).at(Place.GEOMETRY)
+    subject = f"A {orbit_name(halo)}, with a mass ratio of {study.system.mu:.6g}"
+    yield family_section(halo).at(Place.APPENDIX, subject=subject)
 
 
 def family_section(halo: xr.Dataset) -> Section:

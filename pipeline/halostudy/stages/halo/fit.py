@@ -15,7 +15,7 @@ from halostudy.orbits.fit import fit_orbit
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.orbits.region import Region
 from halostudy.references.tracks import choices_of
-from halostudy.stages.halo.settings import FitSection, HaloSection
+from halostudy.stages.halo.settings import FitSection, HaloSection, HaloStudy
 from halostudy.store.labels import AXIS, DAY, PULSATING, Quantity
 
 FEWEST_POINTS, MOST_POINTS = 10, 3000
@@ -112,3 +112,9 @@ def fit_doubts(halo: xr.Dataset) -> list[str]:
         f"Lissajous orbit, of Ay {ay_km:,.0f} km and Az {az_km:,.0f} km, or on the other branch. "
         "To study it as it is, give the file as trajectory.file."
     ]
+
+
+def check(study: HaloStudy) -> None:
+    assert study.halo
+    assert study.halo.fit
+    fit_window(study.halo.fit, study.system.mu)

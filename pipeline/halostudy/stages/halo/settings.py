@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import model_validator
 
+from halostudy.study.base import BaseStudy
 from halostudy.study.system import PointName
 from halostudy.study.tracks import TrackKeys
 from halostudy.study.values import (
@@ -81,3 +82,16 @@ class HaloSection(Section):
                 "jacobi.",
             )
         return self
+
+
+class HaloStudy(BaseStudy):
+    halo: HaloSection | None = None
+    """Needed by nominal, returns and mission, and by low thrust to the orbit."""
+
+    @property
+    def needs_ephemeris(self) -> bool:
+        return super().needs_ephemeris or bool(self.halo and self.halo.fit)
+
+    def check_halo_for(self, user: str) -> None:
+        if not self.halo:
+            raise refuse("halo", value=None, problem=f"it is missing: {user} needs it. Add it.")

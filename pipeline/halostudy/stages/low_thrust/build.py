@@ -17,8 +17,8 @@ from halostudy.lowthrust.solver import Transfer
 from halostudy.references.manifolds import offset_km
 from halostudy.references.specs import OrbitSpec, system_attrs
 from halostudy.stages.low_thrust.ends import misplacement, start_state, target_states
+from halostudy.stages.low_thrust.settings import LowThrustStudy
 from halostudy.store.labels import COMPONENT, DAY, Quantity, axis, state, warned
-from halostudy.study.schema import Study
 
 SAMPLES, COAST_SAMPLES, MAX_ARCS, PATH_POINTS = 3000, 300, 400, 60
 FAILURES_NAMED = 5
@@ -127,7 +127,7 @@ class LimitJob:
         return {"value": transfer.least_time(branch).problem.duration * self.craft.system.time_days}
 
 
-def build(study: Study, pool: Fanning, halo: xr.Dataset | None = None) -> xr.Dataset:
+def build(study: LowThrustStudy, pool: Fanning, halo: xr.Dataset | None = None) -> xr.Dataset:
     assert study.low_thrust
     section, system, goal = (
         study.low_thrust,

@@ -1,5 +1,7 @@
 """The section on low thrust."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
@@ -7,8 +9,10 @@ from halostudy.errors import CONVERGED
 from halostudy.report.blocks import (
     MAX_ROWS_SHOWN,
     Picture,
+    Place,
     Scene,
     Section,
+    Stores,
     Table,
     Text,
     Tile,
@@ -28,9 +32,17 @@ from halostudy.report.drawing import (
     spread,
 )
 from halostudy.report.views import Curve, landmarks, positions, projections, scene
+from halostudy.stages.low_thrust.settings import LowThrustStudy
 
 SPIRAL_SHARE = 0.7
 """Of the flight, shown close up."""
+
+
+def sections(study: LowThrustStudy, stores: Stores) -> Iterator[Section]:
+    section = low_thrust_section(stores.get("halo", stores["low_thrust"]), stores["low_thrust"])
+    yield section.at(
+        Place.FINDING, subject=f"A transfer, with a mass ratio of {study.system.mu:.6g}"
+    )
 
 
 def _label(cell: xr.Dataset) -> str:

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from halostudy.stages.manifold.settings import ManifoldStudy
 from halostudy.study.system import BodyName
 from halostudy.study.values import (
     Number,
@@ -134,4 +135,34 @@ class LowThrustSection(Section):
             raise ValueError(
                 f"{cells:,} cells are more than the limit of {MAX_CELLS:,}. Use fewer."
             )
+        return self
+
+
+class LowThrustStudy(ManifoldStudy):
+    low_thrust: LowThrustSection | None = None
+
+    @model_validator(mode="after")
+    def _low_thrust_is_possible(self) -> Self:
+        if not (section := self.low_thrust):
+            return self
+        if section.target.phase or section.target.lies_on:
+            self.check_halo_for("low_thrust.target")
+        for key, end in [("start", section.start), ("target", section.target)]:
+            if end.position_km:
+                self.check_outside_bodies(end.position_km, "low_thrust", key, "position_km")
+            if end.state:
+                unit_km = self.system.length_km
+                self.check_outside_bodies(
+                    end.state[:3], "low_thrust", key, "state", unit_km=unit_km
+                )
+        if circle := section.start.circle:
+            body = circle.body or self.home_body
+            radius_km = getattr(self.system, f"{body}_radius_km")
+            if circle.radius_km <= radius_km:
+                raise refuse(
+                    *("low_thrust", "start", "circle", "radius_km"),
+                    value=circle.radius_km,
+                    problem=f"this is inside the {body}, of radius {radius_km:,.0f} km. Give the "
+                    "distance from its centre, or another circle.body.",
+                )
         return self

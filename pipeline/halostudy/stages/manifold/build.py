@@ -18,8 +18,8 @@ from halostudy.references.manifolds import (
     side_axis,
 )
 from halostudy.references.specs import OrbitSpec, system_attrs
+from halostudy.stages.manifold.settings import ManifoldStudy
 from halostudy.store.labels import COMPONENT, DAY, Quantity, axis, state, warned
-from halostudy.study.schema import Study
 
 SAMPLES = 400
 LONGEST_DEFAULT_PERIODS = 12.0
@@ -67,7 +67,7 @@ class ManifoldJob:
         return results
 
 
-def build(study: Study, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
+def build(study: ManifoldStudy, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
     spec, offset = OrbitSpec.stored(halo), offset_km(study, halo)
     periods = _periods_to_leave(spec.build(), libration_distance_km(halo) / offset)
     job = ManifoldJob(

@@ -1,11 +1,13 @@
 """The section on the orbit and its manifolds."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
 from halostudy.common.arrays import norms
 from halostudy.errors import CONVERGED
-from halostudy.report.blocks import Section, Table, dataset_sheet, number
+from halostudy.report.blocks import Place, Section, Stores, Table, Tile, dataset_sheet, number
 from halostudy.report.drawing import GREEN, RED, spread
 from halostudy.report.views import (
     FRAME,
@@ -17,10 +19,18 @@ from halostudy.report.views import (
     scene,
     state_columns,
 )
+from halostudy.stages.manifold.settings import ManifoldStudy
 
 MANIFOLD_LINES = 16
 MANIFOLD_REACH = 1.9
 """Manifolds are drawn until they are this many times as far from the secondary as the orbit."""
+
+
+def sections(study: ManifoldStudy, stores: Stores) -> Iterator[Section]:
+    halo = stores["halo"]
+    size = f"Az {number(halo.az.item(), 0)} km, Ay {number(halo.ay.item(), 0)} km"
+    period = Tile("Period", f"{number(halo.period_days.item(), 2)} days", size)
+    yield orbit_section(halo, stores["manifold"]).at(Place.GEOMETRY, spare_tiles=[period])
 
 
 def orbit_section(halo: xr.Dataset, manifold: xr.Dataset) -> Section:

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from halostudy.stages.halo.settings import HaloStudy
 from halostudy.study.values import (
     Count,
     Positive,
@@ -21,3 +22,7 @@ class ManifoldSection(Section):
     200 km, or a thousandth of the libration point's distance from the secondary if that is less."""
     duration_days: Positive | None = None
     """How long each is flown. By default, long enough to leave the orbit's neighbourhood."""
+
+
+class ManifoldStudy(HaloStudy):
+    manifold: ManifoldSection = ManifoldSection()

@@ -1,1 +1,33 @@
-"""The `mission` section and what it turns on."""
+"""The whole mission in the ephemeris, and its other launch dates."""
+
+from halostudy.stages.mission.settings import MissionSection, MissionStudy
+from halostudy.study.stage import Needs, Stage, Work
+
+
+def _needs(study: MissionStudy) -> Needs | None:
+    if not study.mission:
+        return None
+    own = (f"mission.{key}" for key in MissionSection.model_fields if key != "launch_period")
+    return Needs(
+        keys=("manifold.offset_km", *own),
+        inputs=("halo", "returns") if study.mission.return_from == "returns" else ("halo",),
+        check=".brief:brief_of",
+        work=Work(20.0),
+    )
+
+
+def _period_needs(study: MissionStudy) -> Needs | None:
+    if not study.mission or not (period := study.mission.launch_period):
+        return None
+    work = Work(0.0, (1 + len(period.month_shifts_days or ())) * (5.0 + 0.8 * period.days))
+    return Needs(keys=("mission.launch_period",), inputs=("mission",), fans_out=True, work=work)
+
+
+MISSION = Stage("mission", MissionStudy, _needs)
+LAUNCH_PERIOD = Stage(
+    "launch_period",
+    MissionStudy,
+    _period_needs,
+    build=".launch_period:build",
+    figures=".figures:launch_period_sections",
+)

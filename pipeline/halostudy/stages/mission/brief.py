@@ -14,14 +14,14 @@ from halostudy.mission.constraints import Entry, Launch
 from halostudy.mission.design import Brief, Burn
 from halostudy.mission.patches import Patches, Trajectory
 from halostudy.references.specs import model_at_launch
+from halostudy.stages.mission.settings import MissionStudy
 from halostudy.study.document import dotted
-from halostudy.study.schema import Study
 
 MARGIN_DAYS = 500.0
 """How far beyond its dates a mission's searches may fly."""
 
 
-def brief_of(study: Study) -> Brief:
+def brief_of(study: MissionStudy) -> Brief:
     assert study.mission
     section, system = study.mission, System(**study.system.model_dump())
     if pair_with(system.mu) != "sun-earth":
@@ -72,7 +72,7 @@ class MissionSpec:
         return cls(brief, tuple(patches.times.tolist()), tuple(patches.states.ravel().tolist()))
 
     @classmethod
-    def stored(cls, study: Study, mission: xr.Dataset) -> Self:
+    def stored(cls, study: MissionStudy, mission: xr.Dataset) -> Self:
         brief = brief_of(study)
         times = mission.patch_time.values / brief.model.system.time_days
         return cls.of(

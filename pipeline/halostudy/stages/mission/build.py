@@ -21,7 +21,7 @@ from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.references.manifolds import offset_km
 from halostudy.references.specs import OrbitSpec, with_model
 from halostudy.stages.mission.brief import brief_of
-from halostudy.stages.mission.settings import BackupSection
+from halostudy.stages.mission.settings import BackupSection, MissionStudy
 from halostudy.store.labels import (
     AXIS,
     COMPONENT,
@@ -34,12 +34,11 @@ from halostudy.store.labels import (
     axis,
     warned,
 )
-from halostudy.study.schema import Study
 
 PATH_SAMPLES, BRANCH_SAMPLES, BRANCHES = 3000, 200, 12
 
 
-def build(study: Study, halo: xr.Dataset, returns: xr.Dataset | None = None) -> xr.Dataset:
+def build(study: MissionStudy, halo: xr.Dataset, returns: xr.Dataset | None = None) -> xr.Dataset:
     assert study.mission
     section, brief, periodic = study.mission, brief_of(study), OrbitSpec.stored(halo).build()
     model, offset = brief.model, offset_km(study, halo) / halo.length_km

@@ -1,9 +1,22 @@
 """The sections on the mission in the ephemeris."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
-from halostudy.report.blocks import MISSING, Section, Table, Text, Tile, dataset_sheet, date, number
+from halostudy.report.blocks import (
+    MISSING,
+    Place,
+    Section,
+    Stores,
+    Table,
+    Text,
+    Tile,
+    dataset_sheet,
+    date,
+    number,
+)
 from halostudy.report.drawing import (
     BLUE,
     COLOURS,
@@ -24,10 +37,19 @@ from halostudy.report.views import (
     scene,
     state_columns,
 )
+from halostudy.stages.mission.settings import MissionStudy
 from halostudy.study.published import PublishedSection
 
 Event = tuple[str, float, float]
 """Its name, its Julian date and its impulse in m/s."""
+
+
+def sections(study: MissionStudy, stores: Stores) -> Iterator[Section]:
+    yield mission_section(stores["halo"], stores["mission"], study.published).at(Place.LEAD)
+
+
+def launch_period_sections(study: MissionStudy, stores: Stores) -> Iterator[Section]:
+    yield launch_period_section(stores["launch_period"], study.published).at(Place.LEAD)
 
 
 def _events(epochs: np.ndarray, injection: float, burns: np.ndarray) -> list[Event]:

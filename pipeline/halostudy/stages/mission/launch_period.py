@@ -16,8 +16,8 @@ from halostudy.mission.launch import launch_leg
 from halostudy.mission.patches import Patches
 from halostudy.references.specs import system_attrs
 from halostudy.stages.mission.brief import MissionSpec
+from halostudy.stages.mission.settings import MissionStudy
 from halostudy.store.labels import DAY, Quantity, axis, warned
-from halostudy.study.schema import Study
 
 MOON_SAMPLES = 1500
 
@@ -77,7 +77,7 @@ class DayJob:
         }
 
 
-def build(study: Study, mission: xr.Dataset, pool: Fanning) -> xr.Dataset:
+def build(study: MissionStudy, mission: xr.Dataset, pool: Fanning) -> xr.Dataset:
     assert study.mission
     assert study.mission.launch_period
     section, spec = study.mission.launch_period, MissionSpec.stored(study, mission)

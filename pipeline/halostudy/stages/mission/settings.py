@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from halostudy.common.dates import parse_date
+from halostudy.stages.returns.settings import ReturnsStudy
 from halostudy.study.forces import ForcesSection
 from halostudy.study.values import (
     DateText,
@@ -132,4 +133,20 @@ class MissionSection(Section):
             if not 3 <= parse_date(date).days - parse_date(before).days <= LONGEST_DAYS:
                 problem = f"it must come 3 days to 20 years after {before}. Change one of them."
                 raise refuse(*key, value=date, problem=problem)
+        return self
+
+
+class MissionStudy(ReturnsStudy):
+    mission: MissionSection | None = None
+
+    @property
+    def needs_ephemeris(self) -> bool:
+        return super().needs_ephemeris or bool(self.mission)
+
+    @model_validator(mode="after")
+    def _mission_has_its_sources(self) -> Self:
+        if self.mission:
+            self.check_halo_for("mission")
+        if self.mission and self.mission.return_from == "returns" and not self.returns:
+            raise refuse("returns", value=None, problem="mission.return_from asks for it. Add it.")
         return self

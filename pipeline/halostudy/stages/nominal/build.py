@@ -12,9 +12,8 @@ from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.orbits.region import Region
 from halostudy.references.manifolds import offset_km
 from halostudy.references.specs import OrbitSpec, system_attrs
-from halostudy.stages.nominal.settings import NominalSection
+from halostudy.stages.nominal.settings import NominalSection, NominalStudy
 from halostudy.store.labels import AXIS, COMPONENT, DAY, ROTATING, Quantity, axis, state, warned
-from halostudy.study.schema import Study
 
 SAMPLES = 600
 NEAR_MISS, LARGEST_MISS = 0.002, 0.5
@@ -23,7 +22,7 @@ for this orbit, and one beyond the second is no transfer to it."""
 SUN_EARTH_MU, SAME_MU = 3.0404e-6, 0.005
 
 
-def build(study: Study, halo: xr.Dataset, pool: Fanning | None = None) -> xr.Dataset:
+def build(study: NominalStudy, halo: xr.Dataset, pool: Fanning | None = None) -> xr.Dataset:
     assert study.nominal
     spec = OrbitSpec.stored(halo)
     if not study.nominal.design:

@@ -1,9 +1,11 @@
 """The sections on the planned transfer and its design."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
-from halostudy.report.blocks import Section, Text, dataset_sheet, number
+from halostudy.report.blocks import Place, Section, Stores, Text, Tile, dataset_sheet, number
 from halostudy.report.drawing import BLUE, panels, picture
 from halostudy.report.views import (
     FRAME,
@@ -14,6 +16,17 @@ from halostudy.report.views import (
     scene,
     state_columns,
 )
+from halostudy.stages.nominal.settings import NominalStudy
+
+
+def sections(study: NominalStudy, stores: Stores) -> Iterator[Section]:
+    nominal = stores["nominal"]
+    cost = f"{number(nominal.get('least_cost', nominal.insertion_cost).item(), 2)} m/s"
+    label = "Corrections and insertion" if "least_cost" in nominal else "Insertion"
+    tile = Tile(label, cost, f"on day {number(nominal.insertion_time.item())}")
+    yield transfer_section(stores["halo"], nominal).at(Place.GEOMETRY, spare_tiles=[tile])
+    if "transfer_limit" in nominal:
+        yield trade_section(nominal).at(Place.GEOMETRY)
 
 
 def transfer_section(halo: xr.Dataset, nominal: xr.Dataset) -> Section:

@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from halostudy.stages.manifold.settings import ManifoldStudy
 from halostudy.study.system import BodyName
 from halostudy.study.values import Count, Positive, Section, Vector, any_case, check_apogee, refuse
 
@@ -54,5 +55,36 @@ class NominalSection(Section):
                 "velocity_km_s",
                 value=self.velocity_km_s,
                 problem="a launch error has no direction at rest. Give the launch velocity.",
+            )
+        return self
+
+
+class NominalStudy(ManifoldStudy):
+    nominal: NominalSection | None = None
+
+    @property
+    def launch_body(self) -> BodyName:
+        """Around which a designed transfer starts."""
+        design = self.nominal and self.nominal.design
+        if design and design.launch_body:
+            return design.launch_body
+        return self.home_body
+
+    @model_validator(mode="after")
+    def _nominal_is_possible(self) -> Self:
+        if not self.nominal:
+            return self
+        if self.value("trajectory"):
+            problem = "trajectory is the flight to correct, and so is this. Keep one of them."
+            raise refuse("nominal", value=None, problem=problem)
+        self.check_halo_for("nominal")
+        if self.nominal.position_km:
+            self.check_outside_bodies(self.nominal.position_km, "nominal", "position_km")
+        if self.launch_body == "primary" and not self.system.primary_radius_km:
+            raise refuse(
+                "system",
+                "primary_radius_km",
+                value=None,
+                problem="a parking orbit's altitude counts from this. Add it.",
             )
         return self

@@ -1,1 +1,16 @@
-"""The `returns` section and what it turns on."""
+"""Ways back from the orbit to an entry."""
+
+from halostudy.stages.returns.settings import ReturnsStudy
+from halostudy.study.stage import Needs, Stage, Work
+
+
+def _needs(study: ReturnsStudy) -> Needs | None:
+    if not study.returns:
+        return None
+    samples = sum(search.samples for search in study.returns.searches)
+    optimised = 3 * study.returns.optimised * len(study.returns.searches)
+    work = Work(0.0, 10.0 + samples / 25_000 + optimised, 100 * optimised)
+    return Needs(keys=("manifold.offset_km", "returns"), inputs=("halo",), fans_out=True, work=work)
+
+
+RETURNS = Stage("returns", ReturnsStudy, _needs)

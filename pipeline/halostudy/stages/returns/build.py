@@ -13,7 +13,7 @@ from halostudy.references.specs import OrbitSpec, system_attrs
 from halostudy.returns.optimise import Entry, Return, cheapest_nearby, meet_entry
 from halostudy.stages.returns.connections import ConnectionJob, connect
 from halostudy.stages.returns.searches import shoot
-from halostudy.stages.returns.settings import MAX_JUMPS, SearchSection
+from halostudy.stages.returns.settings import MAX_JUMPS, ReturnsStudy, SearchSection
 from halostudy.store.labels import (
     AXIS,
     COMPONENT,
@@ -25,7 +25,6 @@ from halostudy.store.labels import (
     state,
     warned,
 )
-from halostudy.study.schema import Study
 
 PATH_SAMPLES = 700
 DEFAULT_OFFSET = 1e-8
@@ -108,7 +107,7 @@ class ReturnJob:
         }
 
 
-def build(study: Study, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
+def build(study: ReturnsStudy, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
     assert study.returns
     section, spec = study.returns, OrbitSpec.stored(halo)
     orbit, system, period_days = spec.build(), spec.system, float(halo.period_days)

@@ -1,5 +1,7 @@
 """The section on the way home."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
@@ -9,6 +11,7 @@ from halostudy.report.blocks import (
     Picture,
     Scene,
     Section,
+    Stores,
     Table,
     Text,
     Tile,
@@ -18,10 +21,15 @@ from halostudy.report.blocks import (
 )
 from halostudy.report.drawing import BLUE, GREEN, GREY, ORANGE, RED, legend_below, panels, picture
 from halostudy.report.views import Curve, landmarks, positions, projections, scene
+from halostudy.stages.returns.settings import ReturnsStudy
 
 CONNECTIONS_SHOWN = 10
 LEAST_JUMP_M_S = 0.01
 """A smaller one has been optimised away, and is not marked."""
+
+
+def sections(study: ReturnsStudy, stores: Stores) -> Iterator[Section]:
+    yield returns_section(stores["halo"], stores["returns"])
 
 
 def returns_section(halo: xr.Dataset, returns: xr.Dataset) -> Section:

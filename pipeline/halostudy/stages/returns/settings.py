@@ -5,6 +5,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from halostudy.stages.manifold.settings import ManifoldStudy
 from halostudy.study.values import (
     Count,
     NonNegative,
@@ -123,4 +124,18 @@ class ReturnsSection(Section):
                     problem="it is taken. Use another.",
                 )
             names.append(search.name)
+        return self
+
+
+class ReturnsStudy(ManifoldStudy):
+    returns: ReturnsSection | None = None
+
+    @model_validator(mode="after")
+    def _returns_are_possible(self) -> Self:
+        if self.returns:
+            self.check_halo_for("returns")
+        for number, search in enumerate(self.returns.searches if self.returns else ()):
+            for row, state in enumerate(search.start_states or ()):
+                where = ("returns", "searches", number, "start_states", row)
+                self.check_outside_bodies(state[:3], *where)
         return self

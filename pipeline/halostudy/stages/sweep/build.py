@@ -14,6 +14,7 @@ from halostudy.references.limits import cell_job
 from halostudy.references.specs import system_attrs
 from halostudy.references.subject import Subject, subject_of
 from halostudy.stages.sweep.orderings import checked_across
+from halostudy.stages.sweep.settings import SweepStudy
 from halostudy.store.labels import (
     AXIS,
     COMPONENT,
@@ -25,7 +26,6 @@ from halostudy.store.labels import (
     state,
     warned,
 )
-from halostudy.study.schema import Study
 
 CELL_DIMS = ("technique", "max_maneuvers", "launch_error", "tcm1_min")
 EXAMPLE_SAMPLES = 400
@@ -49,7 +49,7 @@ QUANTITIES = {
 }
 
 
-def build(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
+def build(study: SweepStudy, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
     assert study.sweep
     sweep, subject = study.sweep, subject_of(stores)
     job = cell_job(study, subject)

@@ -16,8 +16,8 @@ from halostudy.references.limits import solver_spec
 from halostudy.references.manifolds import SIDES, side_axis
 from halostudy.references.specs import NominalSpec, system_attrs
 from halostudy.references.subject import subject_of
+from halostudy.stages.sweep.settings import SweepStudy
 from halostudy.store.labels import COMPONENT, DAY, Quantity, axis, state
-from halostudy.study.schema import Study
 
 # In twelfths of the orbit's period.
 DEFAULT_T0 = np.array([-1, 0, 3, 6])
@@ -57,7 +57,7 @@ class MapJob:
         return {"cost": found.cost * system.speed_m_s, "state": path.end_state}
 
 
-def build(study: Study, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) -> xr.Dataset:
+def build(study: SweepStudy, halo: xr.Dataset, nominal: xr.Dataset, pool: Fanning) -> xr.Dataset:
     assert study.sweep
     sweep, twelfth_days = study.sweep, float(halo.period_days) / 12
     spec = NominalSpec.stored(halo, nominal)

@@ -14,8 +14,8 @@ from halostudy.references.cells import Cell, CellJob
 from halostudy.references.limits import cell_job
 from halostudy.references.subject import subject_of
 from halostudy.stages.sweep import build as sweep_stage
+from halostudy.stages.sweep.settings import SweepStudy
 from halostudy.store.labels import Quantity, warned
-from halostudy.study.schema import Study
 
 ERROR_STEP_M_S = 0.01
 DELAY_STEP = 1e-3
@@ -63,14 +63,14 @@ class NeighboursJob:
         return results
 
 
-def build_with_sweep(study: Study, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
+def build_with_sweep(study: SweepStudy, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
     """Both in one dataset, as a mission's are stored."""
     costs = sweep_stage.build(study, pool, **stores)
     slopes = build(study, pool, sweep=costs, **stores)
     return warned(costs.assign(slopes.data_vars), *slopes.attrs.get("warnings", ()))
 
 
-def build(study: Study, pool: Fanning, sweep: xr.Dataset, **stores: xr.Dataset) -> xr.Dataset:
+def build(study: SweepStudy, pool: Fanning, sweep: xr.Dataset, **stores: xr.Dataset) -> xr.Dataset:
     subject, section = subject_of(stores), study.sensitivity
     job, label = cell_job(study, subject), subject.label("sensitivity")
     axes = {dim: sweep[dim].variable for dim in sweep_stage.CELL_DIMS}

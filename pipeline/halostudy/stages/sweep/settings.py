@@ -1,10 +1,13 @@
 """The sections on correcting launch errors."""
 
 import math
-from typing import Annotated, Self, get_args
+from typing import Annotated, Any, Self, get_args
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from halostudy.stages.mission.settings import MissionStudy
+from halostudy.stages.nominal.settings import NominalStudy
+from halostudy.stages.trajectory.settings import TrajectoryStudy
 from halostudy.study.corrections import (
     MAX_CELLS,
     CorrectionSection,
@@ -24,6 +27,8 @@ from halostudy.study.values import (
 )
 
 MAX_MAP_POINTS = 10_000
+SHORTEST_YEAR_KM = 1e7
+"""Primaries this far apart are a star and its planet: no moon's orbit is so wide."""
 
 
 class MoiMapSection(Section):
@@ -90,3 +95,40 @@ class SensitivitySection(Section):
 
     checked_cells: Annotated[Whole, Field(ge=0)] = 500
     """This many cells are checked, besides those at a kink. Each takes four more solutions."""
+
+
+def is_one_state(info: ValidationInfo) -> bool:
+    trajectory = info.data.get("trajectory")
+    return bool(trajectory and not trajectory.file)
+
+
+class SweepStudy(MissionStudy, NominalStudy, TrajectoryStudy):
+    sweep: SweepSection | None = None
+    sensitivity: SensitivitySection = SensitivitySection()
+
+    def reference_stores(self, *, of_mission: bool) -> tuple[str, ...]:
+        """Those that hold the flight to correct, if there is one."""
+        if of_mission:
+            return ("halo", "mission") if self.mission else ()
+        return ("trajectory",) if self.trajectory else ("halo", "nominal") if self.nominal else ()
+
+    @field_validator("sweep")
+    @classmethod
+    def _suits_a_bare_state(cls, own: SweepSection | None, info: ValidationInfo) -> Any:
+        return (
+            own.with_defaults({"techniques": ("BOUNDED",)}) if own and is_one_state(info) else own
+        )
+
+    @model_validator(mode="after")
+    def _sweep_has_a_reference(self) -> Self:
+        self.check_reference_for("sweep", self.sweep)
+        return self
+
+    def check_reference_for(self, name: str, section: CorrectionSection | None) -> None:
+        if section and not (self.nominal or self.trajectory or self.mission):
+            problem = "there is no transfer to correct. Add one, or a trajectory."
+            raise refuse("nominal", value=None, problem=problem)
+        has_no_sun = self.nominal and self.system.length_km < SHORTEST_YEAR_KM
+        if has_no_sun and section and section.cone and "sun" in section.cone.axis:
+            problem = "the three-body model of this system has no Sun. Give a vector."
+            raise refuse(name, "cone", "axis", value=section.cone.axis, problem=problem)

@@ -21,6 +21,7 @@ from halostudy.references.cells import CellJob
 from halostudy.references.limits import solver_spec
 from halostudy.references.specs import ArcsSpec, with_model
 from halostudy.references.subject import subject_of
+from halostudy.stages.trajectory.settings import TrajectoryStudy
 from halostudy.stages.trajectory.source import described, read_rows
 from halostudy.store.labels import (
     AXIS,
@@ -34,7 +35,6 @@ from halostudy.store.labels import (
     warned,
 )
 from halostudy.study.corrections import CorrectionSection
-from halostudy.study.schema import Study
 
 PATH_SAMPLES, COAST_SAMPLES = 3000, 600
 # In periods of the point's smallest orbits.
@@ -49,7 +49,7 @@ LEAST_INSERTION_M_S, FLYBY_KM = 5.0, 5000.0
 STATE = Quantity("km, km/s", "state", ("component",), ICRF)
 
 
-def build(study: Study) -> xr.Dataset:
+def build(study: TrajectoryStudy) -> xr.Dataset:
     assert study.trajectory
     section, (rows, from_the_pad) = study.trajectory, read_rows(study)
     sigma = np.nan
@@ -207,10 +207,10 @@ def _fit(survey: Survey, sigma: float) -> dict[str, xr.Variable]:
     }
 
 
-def _least_possible(study: Study, flown: xr.Dataset) -> dict[str, xr.Variable]:
+def _least_possible(study: TrajectoryStudy, flown: xr.Dataset) -> dict[str, xr.Variable]:
     """The cheapest way to the same state on the last day, from the time of the first burn."""
     subject = subject_of({"trajectory": flown})
-    asked_days = study.sweep and study.sweep.latest_maneuver_days
+    asked_days = study.value("sweep.latest_maneuver_days")
     last_day = min(asked_days or subject.usual_last_day, flown.end_time.item())
     spent = flown.isel(burn=~flown.burn_by_launcher & (flown.burn_time <= last_day))
     solver = solver_spec(study, subject, CorrectionSection(min_maneuver_m_s=0.001))

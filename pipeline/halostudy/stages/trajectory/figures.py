@@ -1,5 +1,7 @@
 """The section on a real flight: its burns, its seams, and what it could have cost."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import xarray as xr
 
@@ -10,7 +12,9 @@ from halostudy.report.blocks import (
     MAX_ROWS_SHOWN,
     Block,
     Picture,
+    Place,
     Section,
+    Stores,
     Table,
     Text,
     Tile,
@@ -21,8 +25,16 @@ from halostudy.report.blocks import (
 )
 from halostudy.report.drawing import BLUE, RED, legend_below, panels, picture
 from halostudy.report.views import Curve, at_times, landmarks, positions, projections, scene
+from halostudy.stages.trajectory.settings import TrajectoryStudy
 
 FRAME = "The frame turns and pulsates with the real primaries, and is centred on the secondary."
+
+
+def sections(study: TrajectoryStudy, stores: Stores) -> Iterator[Section]:
+    file, flown = study.value("trajectory.file"), stores["trajectory"]
+    source = f"The flight in {file.name}" if file else "A flight from one state"
+    subject = f"{source}, from {date(flown.launch_epoch.item())} TDB"
+    yield trajectory_section(flown).at(Place.FINDING, subject=subject)
 
 
 def trajectory_section(flown: xr.Dataset) -> Section:

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from halostudy.study.base import BaseStudy
 from halostudy.study.forces import ForcesSection
 from halostudy.study.system import PointName
 from halostudy.study.tracks import Centre, Frame, TrackKeys
@@ -94,3 +95,11 @@ class TrajectorySection(TrackKeys):
                 remedy = f"Give trajectory.state.{key}." if has_twin else "Remove it."
                 raise refuse(key, value=value, problem=f"this is for a file. {remedy}")
         return self
+
+
+class TrajectoryStudy(BaseStudy):
+    trajectory: TrajectorySection | None = None
+
+    @property
+    def needs_ephemeris(self) -> bool:
+        return super().needs_ephemeris or bool(self.trajectory)

@@ -16,9 +16,10 @@ from halostudy.flown.rows import ATMOSPHERE_KM, Rows
 from halostudy.flown.survey import AWAY_KM
 from halostudy.formats.opm import read_state
 from halostudy.formats.tracks import Track, geocentric, read_track
+from halostudy.references.limits import check_days
 from halostudy.references.tracks import choices_of
-from halostudy.stages.trajectory.settings import TrajectorySection
-from halostudy.study.schema import Study
+from halostudy.stages.trajectory.settings import TrajectorySection, TrajectoryStudy
+from halostudy.study.corrections import CorrectionSection
 
 MARGIN_DAYS = 300.0, 2000.0
 """How far before and after its first state the searches may fly."""
@@ -38,7 +39,7 @@ def described(section: TrajectorySection) -> str:
     )
 
 
-def read_rows(study: Study) -> tuple[Rows, bool]:
+def read_rows(study: TrajectoryStudy) -> tuple[Rows, bool]:
     """Those above the atmosphere, and whether any came before. An area to be fitted is still 0."""
     assert study.trajectory
     section, system = study.trajectory, System(**study.system.model_dump())
@@ -112,3 +113,16 @@ def _check_dates(given: str, first: float, last: float) -> None:
         check_span(first - before, max(first + after, last + before))
     except ValueError as error:
         raise StudyError(f"{given}: with room for the searches on each side, {error}") from error
+
+
+def check(study: TrajectoryStudy) -> None:
+    """That the flight can be read, and holds the days that its corrections ask for."""
+    assert study.trajectory
+    rows, _ = read_rows(study)
+    first, last = (rows.times[[0, -1]] * rows.model.system.time_days).tolist()
+    # A perigee, an injection or a state's coast moves these, and the stages check again.
+    is_known = study.trajectory.launch_date and study.trajectory.error_at == "start"
+    span = first if is_known else 0.0, last if study.trajectory.file else np.inf
+    for name, section in study:
+        if isinstance(section, CorrectionSection):
+            check_days(study, name, "trajectory", span, section.latest_maneuver_days)

@@ -1,0 +1,49 @@
+"""Which sections a sweep gives the report."""
+
+from collections.abc import Iterator
+
+import xarray as xr
+
+from halostudy.report.blocks import Place, Section, Stores
+from halostudy.report.naming import named_for
+from halostudy.stages.sweep import costs, optimality
+from halostudy.stages.sweep.answer import answer_section
+from halostudy.stages.sweep.paths import corrected_section
+from halostudy.stages.sweep.published import published_section
+from halostudy.stages.sweep.settings import SweepStudy
+
+
+def sections(study: SweepStudy, stores: Stores) -> Iterator[Section]:
+    sweep = stores["sweep"]
+    for section in _about(study, sweep, stores.get("sensitivity", sweep), stores):
+        yield named_for(section, stores, of_mission=False)
+    if study.published and study.published.tables:
+        yield published_section(sweep, study.published).at(Place.DETAIL)
+
+
+def mission_sections(study: SweepStudy, stores: Stores) -> Iterator[Section]:
+    sweep = stores["mission_sweep"]
+    for section in _about(study, sweep, sweep, stores):
+        yield named_for(section, stores, of_mission=True)
+    if stores.keys() >= set(names := ("mission", "mission_sweep", "nominal", "sweep")):
+        yield costs.models_section(*(stores[name] for name in names))
+
+
+def map_sections(study: SweepStudy, stores: Stores) -> Iterator[Section]:
+    yield costs.map_section(stores["moi_map"]).at(Place.DETAIL)
+
+
+def _about(
+    study: SweepStudy, sweep: xr.Dataset, slopes: xr.Dataset, stores: Stores
+) -> Iterator[Section]:
+    assert study.sweep
+    budget_m_s = study.sweep.budget_m_s
+    yield answer_section(sweep, budget_m_s, study.sweep.min_maneuver_m_s).at(Place.ANSWER)
+    if sweep.sizes["example"]:
+        yield corrected_section(sweep, stores).at(Place.GEOMETRY)
+    yield costs.cost_section(sweep, budget_m_s).at(Place.DETAIL)
+    yield optimality.sensitivity_section(sweep, slopes).at(Place.DETAIL)
+    if sweep.sizes["example"]:
+        yield optimality.primer_section(sweep).at(Place.DETAIL)
+    if {"HOI", "MOI"} <= set(sweep.technique.values):
+        yield costs.technique_section(sweep).at(Place.DETAIL)

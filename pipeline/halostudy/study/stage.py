@@ -1,0 +1,76 @@
+"""What a stage declares. Its schema, rule, store, estimates and report section follow from this."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from importlib import import_module
+from importlib.util import resolve_name
+from statistics import fmean
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from halostudy.study.base import BaseStudy
+
+OwnStudy = TypeVar("OwnStudy", bound=BaseStudy)
+
+CELL_S, DATED_CELL_S = 0.008, 0.03
+FEW_IMPULSES, FEW_IMPULSES_FACTOR = 2, 5.0
+"""A limit this low mostly binds, and then the impulses' times are searched for."""
+
+
+class Work(NamedTuple):
+    """At the rates measured for docs/performance.md, which hold to about a factor of three."""
+
+    alone_s: float = 0.0
+    shared_s: float = 0.0
+    """CPU time that the workers divide among them."""
+    cases: float = 0.0
+    """Cells of a sweep, or what takes as much memory."""
+    stored_share: float = 1.0
+    """Of the disk that as many cells would take."""
+    table_rows: float = 0.0
+    """That the report writes."""
+
+
+def cell_s(max_maneuvers: Iterable[int], *, has_cone: bool, is_dated: bool) -> float:
+    """The time of one correction."""
+    search = fmean(FEW_IMPULSES_FACTOR if each <= FEW_IMPULSES else 1.0 for each in max_maneuvers)
+    return (DATED_CELL_S if is_dated else CELL_S) * search * (2.0 if has_cone else 1.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Needs:
+    """What a stage takes in one study."""
+
+    keys: tuple[str, ...]
+    """The parts of the study file that it reads, beside those of its inputs."""
+    inputs: tuple[str, ...] = ()
+    """The stages whose stores it reads. Each is an argument of `build`."""
+    fans_out: bool = False
+    """Whether `build` takes the argument `pool`."""
+    shown_keys: tuple[str, ...] = ()
+    """Those that only its figures read, so that a change reruns only the report."""
+    check: str | None = None
+    """Names a function of the study that runs first, to refuse what the schema cannot judge."""
+    work: Work = Work(1.0)  # noqa: RUF009 - it cannot change.
+
+
+@dataclass(frozen=True)
+class Stage(Generic[OwnStudy]):
+    """Its functions are named and not imported, so that planning a study loads no solver."""
+
+    name: str
+    schema: type[OwnStudy]
+    """The study as far as this stage knows it. It stands in the stage's folder."""
+    needs: Callable[[OwnStudy], Needs | None]
+    """None for a study that does not turn it on."""
+    build: str = ".build:build"
+    """Takes the study, its inputs and any pool, and returns the dataset."""
+    figures: str | None = ".figures:sections"
+    """Takes the study and every store by name, and yields its sections of the report."""
+    warning_prefix: str = ""
+
+    def module(self, function: str) -> str:
+        """Of a function named as "module:name", from the stage's folder."""
+        return resolve_name(function.partition(":")[0], self.schema.__module__.rpartition(".")[0])
+
+    def load(self, function: str) -> Callable[..., Any]:
+        return getattr(import_module(self.module(function)), function.partition(":")[2])

@@ -1,0 +1,85 @@
+"""Running one stage into the study's folder, for Snakemake and for Python alike."""
+
+import fcntl
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from halostudy.errors import StudyError
+from halostudy.store.files import writing
+from halostudy.workflow import estimates
+from halostudy.workflow.plan import Plan
+
+if TYPE_CHECKING:
+    from halostudy.compute.fanout import Pool
+
+
+@contextmanager
+def claimed(plan: Plan) -> Iterator[None]:
+    """Keep other runs out of the study's folder. The system ends the claim if we are killed."""
+    with writing(plan.study.folder):
+        plan.work_folder.mkdir(parents=True, exist_ok=True)
+        lock = os.open(plan.work_folder / "lock", os.O_CREAT | os.O_WRONLY)
+    try:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StudyError(
+                f"name = {plan.study.name}: another run is writing to {plan.study.folder}. "
+                "Wait for it, or give this study another name."
+            ) from None
+        except OSError:
+            pass  # Some cluster file systems have no locks.
+        yield
+    finally:
+        os.close(lock)
+
+
+def check_it_fits(plan: Plan, left: list[str], cores: int, *, runs_here: bool = True) -> str:
+    """Returns what these stages should take, as a sentence."""
+    total = estimates.whole(plan, left, cores)
+    estimates.check_room(plan.study.folder, total.disk_mb)
+    if runs_here:
+        estimates.check_memory(total.memory_mb)
+    return estimates.described(total, cores)
+
+
+def move_aside(plan: Plan) -> list[str]:
+    """The stores that the study no longer makes. Returns a notice for each."""
+    aside, notices = plan.study.folder / "outdated" / time.strftime("%Y-%m-%dT%H%M%S"), []
+    with writing(plan.study.folder):
+        for path in plan.left_over:
+            aside.mkdir(parents=True, exist_ok=True)
+            path.rename(aside / path.name)
+            notices.append(f"The study no longer makes {path.name}, so it was moved to {aside}.\n")
+    return notices
+
+
+def run_stage(plan: Plan, name: str, pool: "Pool | None") -> None:
+    """Build it from the stores of its inputs, and keep its result, its stamp and its log."""
+    from halostudy.store.datasets import open_store, write_store  # noqa: PLC0415 - slow to import.
+
+    stage, needs, began = plan.stages[name], plan.needs[name], time.perf_counter()
+    arguments: dict[str, Any] = {source: open_store(plan.output(source)) for source in needs.inputs}
+    notes: list[str] = []
+    if pool and needs.fans_out:
+        arguments["pool"], pool.notes = pool, notes
+    result = stage.load(stage.build)(plan.study, **arguments)
+    with writing(plan.study.folder):
+        for stamp in plan.work_folder.glob(f"{name}.*.done"):
+            stamp.unlink()
+        if name == "report":
+            result.write(plan.output(name), plan.origin(name))
+        else:
+            write_store(result, plan.output(name), plan.settings(name), plan.origin(name))
+        plan.stamp(name).touch()
+        plan.log(name).parent.mkdir(exist_ok=True)
+        lines = [*notes, f"{name}: {time.perf_counter() - began:.1f} s\n"]
+        plan.log(name).write_text("\n".join(lines), encoding="utf-8")
+
+
+def last_lines(plan: Plan) -> str:
+    summary = (plan.output("report") / "summary.txt").read_text(encoding="utf-8")
+    return f"\n{summary}Report: {plan.output('report') / 'index.html'}"

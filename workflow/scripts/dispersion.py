@@ -1,7 +1,0 @@
-from halostudy.workflow.snakefile import stage
-
-if __name__ == "__main__":  # Each dask worker imports this file again.
-    with stage(snakemake) as run:
-        from halostudy.stages.dispersion.build import build
-
-        run(build)
