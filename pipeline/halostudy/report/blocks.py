@@ -41,7 +41,13 @@ class Picture:
     kind: ClassVar[str] = "picture"
     name: str
     caption: str
-    png: bytes
+    figure: Any
+    """Matplotlib's, until it is `rendered`."""
+    png: bytes = b""
+
+    def rendered(self) -> "Picture":
+        """Without the figure, which for a large sweep takes far more memory."""
+        return replace(self, figure=None, png=self.figure.png())
 
     @property
     def source(self) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib import style
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
@@ -24,27 +25,43 @@ INK, GREY = "#1c2430", "#8a93a0"
 COLOURS = [BLUE, RED, GREEN, PURPLE, ORANGE, SKY, INK, GREY]
 WIDTH_INCHES = 10.0
 
-mpl.rcParams.update(
-    {
-        "font.size": 10,
-        "axes.titlesize": 10.5,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.grid": True,
-        "axes.axisbelow": True,
-        "axes.formatter.useoffset": False,
-        "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
-        "grid.color": "#e6e9ee",
-        "legend.frameon": False,
-        "text.parse_math": False,
-    }
-)
+LOOK: Any = {
+    "font.size": 10,
+    "axes.titlesize": 10.5,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "grid.color": "#e6e9ee",
+    "legend.frameon": False,
+    "text.parse_math": False,
+}
 ERROR_LABEL, DELAY_LABEL = "Launch error (m/s)", "Earliest first correction (days)"
+
+
+class Drawing(Figure):
+    """Unknown to pyplot, and so it shows itself in a notebook."""
+
+    def png(self) -> bytes:
+        image = io.BytesIO()
+        with style.context(["default", LOOK]):
+            self.savefig(
+                image,
+                format="png",
+                dpi=130,
+                metadata={"Software": None},
+                pil_kwargs={"compress_level": 3},
+            )
+        return image.getvalue()
+
+    _repr_png_ = png
 
 
 def panels(rows: int, columns: int, height_inches: float, **options: Any) -> tuple[Figure, Any]:
     """A figure and the flat array of its axes."""
-    figure = Figure(figsize=(WIDTH_INCHES, height_inches), layout="constrained")
+    figure = Drawing(figsize=(WIDTH_INCHES, height_inches), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **options).ravel()
 
 
@@ -63,11 +80,7 @@ def picture(figure: Figure, name: str, caption: str) -> Picture:
             if axis.get_scale() == "log":  # Its own labels are mathtext, which is turned off.
                 axis.set_major_formatter("{x:g}")
                 axis.set_minor_formatter(LogFormatter(minor_thresholds=(1, 0.4)))
-    image = io.BytesIO()
-    figure.savefig(
-        image, format="png", dpi=130, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
-    )
-    return Picture(name, caption, image.getvalue())
+    return Picture(name, caption, figure)
 
 
 def spread(values: Sequence[Any] | np.ndarray, most: int) -> list[Any]:

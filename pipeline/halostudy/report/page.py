@@ -1,9 +1,11 @@
 """The page, with its figures and tables."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
@@ -19,14 +21,16 @@ class Report:
     subtitle: str
     sections: list[Section]
     warnings: list[str]
+    study: Mapping[str, Any]
+    """Kept with the page, so that its figures can be drawn again."""
 
     @property
     def tiles(self) -> list[Tile]:
         tiles = [tile for section in self.sections for tile in section.tiles]
         return tiles or [tile for section in self.sections for tile in section.spare_tiles]
 
-    def write(self, folder: Path, origin: Mapping[str, str] | None = None) -> None:
-        """index.html, figures/, tables/, and summary.txt with the run's last lines."""
+    def write(self, folder: Path, origin: Mapping[str, Any] | None = None) -> None:
+        """index.html, figures/, tables/, study.json, and summary.txt with the run's last lines."""
         environment = jinja2.Environment(
             loader=jinja2.PackageLoader("halostudy.report"),
             autoescape=True,
@@ -39,6 +43,7 @@ class Report:
         summary = "".join(f"{tile.label}: {tile.value} ({tile.detail}).\n" for tile in self.tiles)
         summary = "".join(f"Warning: {text}\n" for text in self.warnings) + summary
         contents = {"index.html": page.encode(), "summary.txt": summary.encode()}
+        contents["study.json"] = json.dumps(self.study, ensure_ascii=False).encode()
         for section in self.sections:
             pictures = [block for block in section.blocks if isinstance(block, Picture)]
             contents |= {f"figures/{each.name}.png": each.png for each in pictures}
