@@ -36,7 +36,7 @@ def code_digest(module: str) -> str:
     return digest(*(file.read_bytes() for file in sorted(files)))
 
 
-def identity(module: str) -> str:
-    """What a worker must share with the run that it serves."""
+def identity(modules: str) -> str:
+    """What a worker must share with the run that it serves. Spaces divide the modules' names."""
     python = f"Python {sys.version_info.major}.{sys.version_info.minor}"
-    return f"{python}, halostudy {__version__}, code {code_digest(module)}"
+    return f"{python}, halostudy {__version__}, code {digest(*map(code_digest, modules.split()))}"

@@ -7,6 +7,7 @@ import shlex
 import shutil
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from typing import Any
 import dask.config
 from distributed import Client, LocalCluster, Security, rpc
 
-from halostudy.compute.processes import ONE_THREAD
+from halostudy.compute.processes import ONE_THREAD, as_parent_of_workers
 from halostudy.errors import StudyError
 from halostudy.study.compute import ClusterSection, ComputeSection
 
@@ -33,8 +34,9 @@ _SETTINGS = {
 def connect(compute: ComputeSection, cores: int, folder: Path, stack: ExitStack) -> Client:
     """A client that lasts as long as `stack`. `folder` is one that batch jobs can reach."""
     stack.enter_context(dask.config.set(_SETTINGS))
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    logging.getLogger("tornado").setLevel(logging.CRITICAL)
+    for logger in map(logging.getLogger, ["distributed", "tornado"]):
+        stack.callback(logger.setLevel, logger.level)
+        logger.setLevel(logging.CRITICAL)
     if compute.scheduler_address:
         return stack.enter_context(_remote_client(compute))
     if compute.cluster:
@@ -43,6 +45,7 @@ def connect(compute: ComputeSection, cores: int, folder: Path, stack: ExitStack)
         cluster = stack.enter_context(queue_cluster(compute.cluster, folder, Path(keys).name))
         submit(cluster, compute.cluster)
     else:
+        stack.enter_context(as_parent_of_workers())
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="halostudy-"))
         cluster = stack.enter_context(_local_cluster(compute.workers or cores, scratch))
     return stack.enter_context(Client(cluster, set_as_default=False))
@@ -83,7 +86,8 @@ def _remote_client(compute: ComputeSection) -> Client:
     try:
         # A client waits for ever on a port that accepts the connection and then says nothing.
         arguments = security.get_connection_args("client")
-        asyncio.run(asyncio.wait_for(greet(), compute.timeout_s))
+        with ThreadPoolExecutor(1) as apart:  # A notebook's own thread has a loop running.
+            apart.submit(asyncio.run, asyncio.wait_for(greet(), compute.timeout_s)).result()
         return Client(
             compute.scheduler_address,
             security=security,

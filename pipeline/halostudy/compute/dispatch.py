@@ -1,27 +1,31 @@
-"""Sending blocks to workers and collecting them, with no way to wait for ever."""
+"""Sending tasks to workers and collecting them, with no way to wait for ever."""
 
 import pickle
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
 from queue import Empty, SimpleQueue
-from typing import Any
+from typing import Any, TypeVar
 
 from distributed import Client, Future, KilledWorker
 from threadpoolctl import threadpool_limits
 
 from halostudy.common.fingerprint import identity
 from halostudy.compute.greeting import CALL
-from halostudy.compute.jobs import Case, Columns, Job, solve_block
 from halostudy.errors import StudyError
 
 POLL_S = 2.0
 BLOCKS_AHEAD, BLOCKS_A_THREAD = 64, 4
 """Sent and not yet back. More would only fill the scheduler's memory."""
 
+NOT_INSTALLED = "no halostudy, or an older one"
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
 Workers = dict[str, dict[str, Any]]
 
 
@@ -73,13 +77,16 @@ class Watch:
             )
 
 
-def solved_blocks(
-    watch: Watch, job: Job, blocks: Iterable[Sequence[Case]]
-) -> Iterator[tuple[Sequence[Case], Columns]]:
-    """Each block with its results, as it is finished. Dask repeats those of a lost worker."""
-    client, module, unsent = watch.client, type(job).__module__, iter(blocks)
-    ours, finished = identity(module), SimpleQueue[Future[Any]]()
-    waiting: dict[Future[Any], Sequence[Case]] = {}
+def answers(
+    watch: Watch, modules: str, function: Callable[[Task], Answer], tasks: Iterable[Task]
+) -> Iterator[tuple[Task, Answer]]:
+    """Each task with its answer, as it is finished. Dask repeats those of a lost worker.
+
+    A worker must have the same code as we do for `modules`. An answer must not be a string.
+    """
+    client, unsent = watch.client, iter(tasks)
+    ours, finished = identity(modules), SimpleQueue[Future[Any]]()
+    waiting: dict[Future[Any], Task] = {}
 
     def checked(answer: Any) -> Any:
         if isinstance(answer, str):
@@ -91,18 +98,18 @@ def solved_blocks(
 
     def send_more() -> None:
         room = BLOCKS_AHEAD + BLOCKS_A_THREAD * watch.threads - len(waiting)
-        for block in islice(unsent, max(room, 0)):
-            arguments = module, ours, pickle.dumps((_solve_on_worker, job, block))
+        for task in islice(unsent, max(room, 0)):
+            arguments = modules, ours, pickle.dumps((_on_worker, function, task))
             future = client.submit(eval, CALL, {"arguments": arguments}, pure=False)
-            waiting[future] = block
+            waiting[future] = task
             future.add_done_callback(finished.put)
 
     try:
-        # Workers that join later are asked again by each block, before it is unpacked.
+        # Workers that join later are asked again by each task, before it is unpacked.
         for answer in client.run(
-            eval, CALL, {"arguments": (module, ours, None)}, on_error="return"
+            eval, CALL, {"arguments": (modules, ours, None)}, on_error="return"
         ).values():
-            checked("no halostudy, or an older one" if isinstance(answer, ImportError) else answer)
+            checked(NOT_INSTALLED if isinstance(answer, ImportError) else answer)
         watch.note_progress()
         send_more()
         while waiting:
@@ -122,7 +129,7 @@ def solved_blocks(
             watch.look()
             send_more()
     except ImportError:
-        checked("no halostudy, or an older one")
+        checked(NOT_INSTALLED)
     except KilledWorker as error:
         raise StudyError(
             "compute: workers keep dying. See their logs, and check their memory and walltime. "
@@ -133,11 +140,15 @@ def solved_blocks(
             f"compute: the scheduler stopped answering ({str(error) or 'timed out'}). Once it is "
             "back, the same command goes on from the finished cases."
         ) from error
+    finally:
+        with suppress(Exception):  # The client may be the user's own, and outlive a stopped run.
+            for future in waiting:
+                future.release()
 
 
-def _solve_on_worker(job: Job, block: Sequence[Case]) -> Columns:
+def _on_worker(function: Callable[[Task], Answer], task: Task) -> Answer:
     _use_one_thread()
-    return solve_block(job, block)
+    return function(task)
 
 
 @cache

@@ -2,18 +2,19 @@
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from distributed import Client
 from tqdm import tqdm
 
 from halostudy.compute.cluster import connect
-from halostudy.compute.dispatch import Watch, solved_blocks
-from halostudy.compute.jobs import Case, Columns, Job, blank_columns
+from halostudy.compute.dispatch import Answer, Task, Watch, answers
+from halostudy.compute.jobs import Case, Columns, Job, blank_columns, solve_block
 from halostudy.compute.ledger import Ledger
 from halostudy.compute.relief import Relief
 from halostudy.study.compute import ComputeSection
@@ -26,24 +27,55 @@ LARGEST_BLOCK = 200
 class Pool(ExitStack):
     """Workers that start when first needed and stop at the end of the `with` block."""
 
-    def __init__(self, compute: ComputeSection, folder: Path, cores: int | None = None) -> None:
-        """Finished cases are kept in `folder`."""
+    def __init__(
+        self,
+        compute: ComputeSection,
+        folder: Path,
+        cores: int | None = None,
+        *,
+        client: Client | None = None,
+        progress: bool = True,
+    ) -> None:
+        """Finished cases are kept in `folder`. A client that is given is used, and left open."""
         super().__init__()
         self.compute, self.folder, self.cores = compute, folder, cores or os.cpu_count() or 1
+        self._given_client, self._progress = client, progress
         self.notes: list[str] = []
         """How many cases each fan-out solved, and how many it reused."""
 
     @cached_property
     def client(self) -> Client:
-        return connect(self.compute, self.cores, self.folder, self)
+        return self._given_client or connect(self.compute, self.cores, self.folder, self)
 
     @cached_property
     def _watch(self) -> Watch:
         timeout_s, queue = self.compute.timeout_s, self.compute.cluster
-        if not queue:
+        if not queue or self._given_client:
             return Watch(self.client, timeout_s, timeout_s)
         relief = Relief(self.client.cluster, queue)
         return Watch(self.client, 60.0 * queue.wait_minutes, timeout_s, relief)
+
+    @property
+    def threads(self) -> int:
+        """How many tasks may run at once."""
+        if queue := None if self._given_client else self.compute.cluster:
+            return queue.jobs * queue.cores
+        if self._given_client or self.compute.scheduler_address:
+            return sum(self.client.nthreads().values())
+        return self.compute.workers or self.cores
+
+    def bar(self, label: str, total: int, done: int, unit: str = "case") -> Any:
+        is_watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+        pause_s, disable = 0.2 if is_watched else 30.0, not self._progress
+        return tqdm(
+            None, label, total, initial=done, unit=unit, mininterval=pause_s, disable=disable
+        )
+
+    def each(
+        self, modules: str, function: Callable[[Task], Answer], tasks: Iterable[Task]
+    ) -> Iterator[tuple[Task, Answer]]:
+        """As `dispatch.answers`. Nothing is kept."""
+        return answers(self._watch, modules, function, tasks)
 
     def fan_out(self, job: Job, cases: Sequence[Case], label: str) -> Columns:
         """Solve each of these cases that is not solved yet, with a progress bar.
@@ -72,9 +104,8 @@ class Pool(ExitStack):
             return columns
         size = min(LARGEST_BLOCK, len(todo) // BLOCKS_WANTED + 1)
         blocks = (todo[start : start + size] for start in range(0, len(todo), size))
-        finished = solved_blocks(self._watch, job, blocks)
-        pause_s = 0.2 if sys.stderr.isatty() else 30.0
-        with tqdm(None, label, len(cases), initial=reused, unit="case", mininterval=pause_s) as bar:
+        finished = self.each(type(job).__module__, partial(solve_block, job), blocks)
+        with self.bar(label, len(cases), reused) as bar:
             for block, results in finished:
                 ledger.add(block, results)
                 fill(block, results)

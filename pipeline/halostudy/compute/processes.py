@@ -3,27 +3,49 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from importlib.machinery import ModuleSpec
 from multiprocessing import forkserver
 
 import psutil
 
 ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
 """The matrices are tiny: threads only fight the other workers for the cores."""
+SET_BY_DASK = ("MALLOC_TRIM_THRESHOLD_", "PYTHONHASHSEED")
 TIDYING_S = 20.0
 
 
 def preload_workers(modules: list[str]) -> None:
     """Start the process from which local workers fork, so that its imports run beside ours."""
     multiprocessing.set_forkserver_preload(["distributed", *modules])
-    os.environ.update(ONE_THREAD)
-    # Workers inherit this, and leave Ctrl-C to the stage, which then stops them quietly.
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-    try:
+    with as_parent_of_workers(), ExitStack() as stack:
+        # Workers inherit this, and leave Ctrl-C to the stage, which then stops them quietly.
+        if threading.current_thread() is threading.main_thread():
+            stack.callback(
+                signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN)
+            )
         forkserver.ensure_running()
+
+
+@contextmanager
+def as_parent_of_workers() -> Iterator[None]:
+    """Workers started in here have one thread, and do not run the caller's script again."""
+    main, names = sys.modules["__main__"], [*ONE_THREAD, *SET_BY_DASK]
+    spec, before = getattr(main, "__spec__", None), {name: os.getenv(name) for name in names}
+    # A child imports its parent's main module, unless that has this name.
+    main.__spec__ = ModuleSpec("__main__", None)
+    os.environ.update(ONE_THREAD)
+    try:
+        yield
     finally:
-        signal.signal(signal.SIGINT, handler)
+        main.__spec__ = spec
+        for name, value in before.items():
+            os.environ.pop(name, None)
+            os.environ.update({} if value is None else {name: value})
 
 
 def end_with(pid: int, *, tidily: bool) -> None:

@@ -207,7 +207,7 @@ def run_job(snakemake: Any) -> None:
     gc.disable()  # Imports make many objects and no garbage.
     end_with(int(os.environ.get(RUN_PID, "0")), tidily=bool(compute.cluster))
     if needs.fans_out and not (compute.cluster or compute.scheduler_address):
-        preload_workers(["snakemake.script", stage.module(stage.build)])
+        preload_workers([stage.module(stage.build)])
     with _plain_errors(snakemake.log[0]), ExitStack() as stack:
         stage.load(stage.build)
         pool = None
