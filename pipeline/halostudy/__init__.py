@@ -7,16 +7,26 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from halostudy.api import solve_correction
+    from halostudy.api import run_study, solve_correction
     from halostudy.errors import StudyError
+    from halostudy.workflow.results import open_results
     from halostudy.workflow.schema import load_study
 
 __version__ = "0.1.0"
-__all__ = ["StudyError", "__version__", "load_study", "solve_correction"]
+__all__ = [
+    "StudyError",
+    "__version__",
+    "load_study",
+    "open_results",
+    "run_study",
+    "solve_correction",
+]
 
 _HOMES = {
     "StudyError": "halostudy.errors",
     "load_study": "halostudy.workflow.schema",
+    "open_results": "halostudy.workflow.results",
+    "run_study": "halostudy.api",
     "solve_correction": "halostudy.api",
 }
 

@@ -1,17 +1,87 @@
-"""Solving one case from Python, with no workflow and no files."""
+"""Running a study, or solving one case, from Python."""
 
+import os
+import sys
+from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
+from threadpoolctl import threadpool_limits
 
 from halostudy.compute.jobs import InProcess
+from halostudy.compute.processes import preload_workers
+from halostudy.errors import SolverError, StudyError
 from halostudy.stages.sweep import SWEEP
 from halostudy.stages.sweep import build as sweep_stage
+from halostudy.store.files import check_writable, writing
 from halostudy.study.document import Document
+from halostudy.workflow import runner
 from halostudy.workflow.plan import Plan
-from halostudy.workflow.schema import Study, check_study
+from halostudy.workflow.results import Results
+from halostudy.workflow.schema import Study, check_study, load_study
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _last_stores: dict[str, dict[str, xr.Dataset]] = {}
+
+
+def run_study(
+    study: Study | Mapping[str, Any] | str | os.PathLike[str],
+    *,
+    client: "Client | None" = None,
+    progress: bool = True,
+) -> Results:
+    """Compute what the study's folder still lacks, as Snakemake would, and return all its results.
+
+    A dask `client` takes the place of the study's `compute` section, and is left open.
+    `progress` shows bars, and the answer at the end, on standard error.
+    """
+    from halostudy.compute.fanout import Pool  # noqa: PLC0415 - slow to import.
+
+    def say(text: str) -> None:
+        if progress:
+            print(text, file=sys.stderr, flush=True)
+
+    plan, cores = Plan(load_study(study)), os.cpu_count() or 1
+    compute = plan.study.compute
+    _check_client(client)
+    plan.check_inputs()
+    check_writable(plan.study.folder)
+    with runner.claimed(plan), threadpool_limits(1):
+        left = [name for name in plan.stages if not plan.is_current(name)]
+        if left:
+            takes = runner.check_it_fits(plan, left, cores, runs_here=not client)
+            say(f"Stages to do: {', '.join(left)}. {'' if client else takes}")
+        fanning = [plan.stages[name] for name in left if plan.needs[name].fans_out]
+        if fanning and not (client or compute.cluster or compute.scheduler_address):
+            preload_workers([stage.module(stage.build) for stage in fanning])
+        for notice in runner.move_aside(plan):
+            print(notice, end="", file=sys.stderr)
+        with Pool(compute, plan.work_folder, cores, client=client, progress=progress) as pool:
+            for name in plan.stages:
+                if name in left:
+                    say(f"{name}...")
+                    _run_stage(plan, name, pool)
+                elif left or not plan.stamp(name).exists():
+                    with writing(plan.work_folder):  # Snakemake goes by the stamps and their ages.
+                        plan.stamp(name).touch()
+        say(runner.last_lines(plan))
+        return Results(plan.study.folder)
+
+
+def _check_client(client: Any) -> None:
+    is_open = getattr(client, "status", "") == "running" and hasattr(client, "submit")
+    if client is not None and (not is_open or client.asynchronous):
+        raise StudyError(f"client = {client!r:.70}: give a dask Client that is open, and blocking.")
+
+
+def _run_stage(plan: Plan, name: str, pool: Any) -> None:
+    try:
+        runner.run_stage(plan, name, pool)
+    except SolverError as error:
+        raise StudyError(f"{name}: {error}") from error
 
 
 def solve_correction(

@@ -20,17 +20,26 @@ FORMAT_VERSION = 1
 
 
 def write_store(
-    dataset: xr.Dataset,
+    result: xr.Dataset | Mapping[str, xr.Dataset],
     path: Path,
     settings: Mapping[str, Any],
-    origin: Mapping[str, str] | None = None,
+    origin: Mapping[str, Any] | None = None,
 ) -> None:
-    """`origin` goes into its seal."""
-    dataset = dataset.assign_attrs(
-        format_version=FORMAT_VERSION,
-        halostudy_version=__version__,
-        settings=json.dumps(settings, ensure_ascii=False),
-    ).drop_encoding()
+    """One dataset, or several by their groups, the root's being "". `origin` goes into the seal."""
+    groups = {"": result} if isinstance(result, xr.Dataset) else result
+    attrs = {
+        "format_version": FORMAT_VERSION,
+        "halostudy_version": __version__,
+        "settings": json.dumps(settings, ensure_ascii=False),
+    }
+    with replacing(path) as draft, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+        for group in sorted(groups):
+            _write_group(groups[group].assign_attrs(attrs).drop_encoding(), draft, group)
+        write_seal(draft, origin or {})
+
+
+def _write_group(dataset: xr.Dataset, path: Path, group: str) -> None:
     # Zarr has no specification for strings of fixed width, and says so on every read.
     # And xarray takes an empty array of objects for one of floats.
     texts = [name for name, values in dataset.variables.items() if values.dtype.kind in "OUT"]
@@ -40,18 +49,21 @@ def write_store(
     # Otherwise a flipped bit would read as another number, and a lost chunk as zeros or NaN.
     guarded = {"compressors": [ZstdCodec(checksum=True)], "write_empty_chunks": True}
     encoding = {name: dict(guarded) for name in dataset.variables}
-    with replacing(path) as draft, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-        dataset.to_zarr(draft, mode="w-", zarr_format=3, consolidated=True, encoding=encoding)
-        write_seal(draft, origin or {})
+    dataset.to_zarr(
+        path, group=group or None, mode="w-", zarr_format=3, consolidated=True, encoding=encoding
+    )
 
 
-def open_store(path: Path) -> xr.Dataset:
-    """Read a whole store into memory."""
+def groups_of(path: Path) -> list[str]:
+    return sorted(zarr.open_group(path, mode="r").group_keys())
+
+
+def open_store(path: Path, group: str = "") -> xr.Dataset:
+    """Read a whole store, or one of its groups, into memory."""
     try:
-        dataset = xr.open_zarr(path, chunks=None, consolidated=True).load()
+        dataset = xr.open_zarr(path, group=group or None, chunks=None, consolidated=True).load()
         version = dataset.attrs["format_version"]
-        _check_whole(path)
+        _check_whole(path / group)
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise StudyError(
             f"{path} is missing, damaged or not a halostudy store. Run the study again."

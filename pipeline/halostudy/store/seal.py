@@ -14,7 +14,7 @@ def _checksum(file: Path) -> str:
         return hashlib.file_digest(data, "sha256").hexdigest()[:16]
 
 
-def write_seal(folder: Path, origin: Mapping[str, str]) -> None:
+def write_seal(folder: Path, origin: Mapping[str, Any]) -> None:
     files = sorted(path for path in folder.rglob("*") if path.is_file())
     checksums = {path.relative_to(folder).as_posix(): _checksum(path) for path in files}
     (folder / SEAL).write_text(json.dumps({**origin, "files": checksums}), encoding="utf-8")
@@ -29,7 +29,7 @@ def read_seal(folder: Path) -> dict[str, Any]:
     return seal if isinstance(seal, dict) and isinstance(seal.get("files"), dict) else {}
 
 
-def is_sealed_as(folder: Path, fingerprint: str) -> bool:
+def is_sealed_as(folder: Path, fingerprint: str | None) -> bool:
     """Whether it was made so, and is still whole. Files that a user has added do not count."""
     seal = read_seal(folder)
     try:

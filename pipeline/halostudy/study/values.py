@@ -142,7 +142,8 @@ def words(choices: Any, **groups: Any) -> BeforeValidator:
 
 
 def _existing_file(path: Path, info: ValidationInfo) -> Path:
-    folder = (info.context or {}).get("folder", Path())
+    if (folder := (info.context or {}).get("folder", Path())) is None:
+        return path  # The study of results that are stored: its files are not read again.
     places = [folder / at_home(path), at_home(path)]
     found = next((place for place in places if os.path.isfile(place)), None)  # noqa: PTH113
     if not found:

@@ -93,9 +93,14 @@ class Plan:
     def sources(self, name: str) -> str:
         return digest(*map(_digest_of, self.files(name)))
 
-    def origin(self, name: str) -> dict[str, str]:
+    def origin(self, name: str) -> dict[str, Any]:
         """What a result's seal says of how it was made."""
-        return {"fingerprint": self.fingerprint(name), "sources": self.sources(name)}
+        inputs = {source: self.fingerprint(source) for source in self.needs[name].inputs}
+        return {
+            "fingerprint": self.fingerprint(name),
+            "sources": self.sources(name),
+            "inputs": inputs,
+        }
 
     def is_current(self, name: str) -> bool:
         """Judged by the result itself: whether it was made as the study now asks, and is whole."""

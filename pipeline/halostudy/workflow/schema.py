@@ -11,6 +11,7 @@ from halostudy.stages import STAGES
 from halostudy.study.base import BaseStudy
 from halostudy.study.document import Document, read_document
 from halostudy.study.loading import checked
+from halostudy.study.mappings import document_of
 from halostudy.study.values import refuse
 
 if TYPE_CHECKING:
@@ -31,9 +32,11 @@ class Study(_EveryKey):
         return self
 
 
-def load_study(path: str | PathLike[str]) -> Study:
-    """Read and check a study file. A fault raises `StudyError`."""
-    return check_study(read_document(Path(path)))
+def load_study(path: str | PathLike[str] | Mapping[str, Any] | Study) -> Study:
+    """Read and check a study: a file, or a dict laid out as one. A fault raises `StudyError`."""
+    if isinstance(path, str | PathLike):
+        return check_study(read_document(Path(path)))
+    return check_study(document_of(path))
 
 
 def check_study(document: Document, overrides: Mapping[str, Any] | None = None) -> Study:
