@@ -105,7 +105,7 @@ def solve_correction(
         "techniques": technique or ("BOUNDED" if is_one_state else "HOI"),
         "max_maneuvers": max_maneuvers,
     }
-    content = study.model_dump(mode="json", exclude_none=True)
+    content = study.model_dump(mode="json", exclude_none=True, exclude={"trade"})
     study = check_study(Document(Path("solve_correction"), content), {"sweep": cell})
     key = study.model_dump_json(exclude={"sweep", "dispersion"})
     if key not in _last_stores:

@@ -20,6 +20,7 @@ _IN_ORDER = [
     "mission:LAUNCH_PERIOD",
     "sweep:MISSION_SWEEP",
     "dispersion:MISSION_DISPERSION",
+    "trade:TRADE",
 ]
 """Each comes after those whose stores it reads."""
 

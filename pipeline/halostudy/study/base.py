@@ -12,6 +12,9 @@ from halostudy.study.published import PublishedSection
 from halostudy.study.system import PRESETS, BodyName, SystemOrPreset
 from halostudy.study.values import Section, Vector, at_home, refuse
 
+NO_RESULT_KEYS = ("name", "results_dir", "compute", "published")
+"""These change no store."""
+
 
 class BaseStudy(Section):
     """Each stage's settings add their keys in a subclass, and the whole study inherits them all."""

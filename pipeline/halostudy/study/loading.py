@@ -53,7 +53,14 @@ def checked(
             merged(document.content, overrides or {}), context={"folder": document.path.parent}
         )
     except ValidationError as error:
-        faults = error.errors(include_url=False)
+        found = explanations(schema, error)
+    messages = dict.fromkeys(f"{document.locate(where)}: {text}" for where, text in found)
+    raise StudyError("\n".join(list(messages)[:MAX_MESSAGES]))
+
+
+def explanations(schema: type[BaseModel], error: ValidationError) -> list[tuple[Where, str]]:
+    """Each fault's place, and a sentence with its key, its value and the remedy."""
+    faults = error.errors(include_url=False)
     # A mistyped key is also a missing one: say so once.
     missing = [fault["loc"] for fault in faults if fault["type"] == "missing"]
     faults = faults[: 10 * MAX_MESSAGES]
@@ -62,12 +69,11 @@ def checked(
         for f in faults
         if f["type"] == "extra_forbidden"
     }
-    messages = [
-        f"{document.locate(fault['loc'])}: {_explain(schema, fault, meant.get(fault['loc']))}"
+    return [
+        (fault["loc"], _explain(schema, fault, meant.get(fault["loc"])))
         for fault in faults
         if not (fault["type"] in ("missing", "value_error") and fault["loc"] in meant.values())
     ]
-    raise StudyError("\n".join(list(dict.fromkeys(messages))[:MAX_MESSAGES]))
 
 
 def merged(base: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What a stage declares. Its schema, rule, store, estimates and report section follow from this."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from importlib import import_module
 from importlib.util import resolve_name
 from statistics import fmean
@@ -36,6 +36,23 @@ def cell_s(max_maneuvers: Iterable[int], *, has_cone: bool, is_dated: bool) -> f
     return (DATED_CELL_S if is_dated else CELL_S) * search * (2.0 if has_cone else 1.0)
 
 
+class Headline(NamedTuple):
+    """A figure by which a trade compares its variants."""
+
+    name: str
+    units: str
+    long_name: str
+    of: Callable[[Any], Any]
+    """From the stage's store. None where that has no such figure."""
+    is_cost: bool = False
+    """The best variant has the least of the last cost in the list of stages."""
+    budget_key: str = ""
+
+    def of_mission(self) -> "Headline":
+        """Named as a mission's stores are."""
+        return self._replace(name=f"mission_{self.name}", long_name=f"{self.long_name}, mission")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Needs:
     """What a stage takes in one study."""
@@ -50,6 +67,9 @@ class Needs:
     """Those that only its figures read, so that a change reruns only the report."""
     check: str | None = None
     """Names a function of the study that runs first, to refuse what the schema cannot judge."""
+    varied: Mapping[str, int] = field(default_factory=dict)
+    """Keys, with their numbers of values, over which it runs the stages before it. `build` then
+    takes the argument `variants` alone."""
     work: Work = Work(1.0)  # noqa: RUF009 - it cannot change.
 
 
@@ -67,6 +87,15 @@ class Stage(Generic[OwnStudy]):
     figures: str | None = ".figures:sections"
     """Takes the study and every store by name, and yields its sections of the report."""
     warning_prefix: str = ""
+    headlines: tuple[Headline, ...] = ()
+    """A trade runs and stacks only the stages that have some, or are `stacked`."""
+    stacked: bool = False
+    bulky_dims: tuple[str, ...] = ()
+    """A trade leaves out the variables on these."""
+
+    @property
+    def is_traded(self) -> bool:
+        return self.stacked or bool(self.headlines)
 
     def module(self, function: str) -> str:
         """Of a function named as "module:name", from the stage's folder."""

@@ -1,7 +1,9 @@
 """The stages that a study turns on, with the paths and fingerprints of their results."""
 
 import json
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -9,22 +11,14 @@ from typing import Any
 from halostudy.common.fingerprint import code_digest, digest
 from halostudy.stages import STAGES
 from halostudy.store.seal import is_sealed_as
-from halostudy.study.base import BaseStudy
+from halostudy.study.base import NO_RESULT_KEYS, BaseStudy
 from halostudy.study.stage import Needs, Stage, Work
 from halostudy.study.values import Section
 
-
-def _report_needs(study: BaseStudy) -> Needs:
-    others = {stage.name: needs for stage in STAGES if (needs := stage.needs(study))}
-    rows = sum(needs.work.table_rows for needs in others.values())
-    return Needs(
-        keys=("name", "published", *(key for each in others.values() for key in each.shown_keys)),
-        inputs=tuple(others),
-        work=Work(2.0 + 4e-5 * rows, cases=rows, stored_share=0.5),
-    )
-
-
-REPORT = Stage("report", BaseStudy, _report_needs, "halostudy.workflow.reporting:build", None)
+LEAST_CASES = 500
+"""The room that a variant's store of any stage takes, in cells."""
+REPORT = Stage("report", BaseStudy, lambda _: None, "halostudy.workflow.reporting:build", None)
+"""What it needs follows from the other stages."""
 
 
 @lru_cache(maxsize=64)
@@ -41,24 +35,61 @@ def _files(value: Any) -> Iterator[Path]:
     """Those that a section names."""
     if isinstance(value, Path):
         yield value
-    elif isinstance(value, Section):
-        for _, each in value:
+    elif isinstance(value, Section | dict | tuple):
+        for each in value if isinstance(value, tuple) else dict(value).values():
             yield from _files(each)
 
 
 class Plan:
     def __init__(self, study: BaseStudy) -> None:
-        self.study, every = study, [*STAGES, REPORT]
-        self.needs = {stage.name: needs for stage in every if (needs := stage.needs(study))}
-        self.stages = {stage.name: stage for stage in every if stage.name in self.needs}
+        self.study, self.stages, self.needs = study, dict[str, Stage[Any]](), dict[str, Needs]()
+        for stage in STAGES:
+            if needs := stage.needs(study):
+                self.needs[stage.name] = self._over_variants(needs) if needs.varied else needs
+                self.stages[stage.name] = stage
+        self.needs["report"], self.stages["report"] = self._report_needs(), REPORT
         self._values = study.model_dump(mode="json")
         self._fingerprints: dict[str, str] = {}
+
+    def _report_needs(self) -> Needs:
+        rows = sum(needs.work.table_rows for needs in self.needs.values())
+        shown = (key for needs in self.needs.values() for key in needs.shown_keys)
+        work = Work(2.0 + 4e-5 * rows, cases=rows, stored_share=0.5)
+        return Needs(keys=("name", "published", *shown), inputs=tuple(self.needs), work=work)
+
+    def _over_variants(self, needs: Needs) -> Needs:
+        """It follows the stages so far, and repeats each as often as its keys are varied."""
+        seconds, cases = 0.0, 0.0
+        for name in self.traded:
+            own, work = [f"{key}." for key in self._keys(name)], self.needs[name].work
+            counts = [
+                count
+                for key, count in needs.varied.items()
+                if any(
+                    each.startswith(f"{key}.") or f"{key}.".replace("[", ".").startswith(each)
+                    for each in own
+                )
+            ]
+            seconds += (work.alone_s + work.shared_s) * (math.prod(counts) - 1)
+            cases += (LEAST_CASES + 2 * work.cases) * math.prod(needs.varied.values())
+        return replace(needs, inputs=tuple(self.traded), work=Work(1.0, seconds, cases))
+
+    @property
+    def traded(self) -> list[str]:
+        """The stages that a trade runs for each variant."""
+        names = {name for name, stage in self.stages.items() if stage.is_traded}
+        for name in reversed(self.stages):
+            names.update(self.needs[name].inputs if name in names else ())
+        return [name for name in self.stages if name in names]
 
     def check_inputs(self) -> None:
         """Of the files and dates that the study names, before any job starts."""
         for name, needs in self.needs.items():
             if needs.check:
                 self.stages[name].load(needs.check)(self.study)
+
+    def own_files(self, name: str) -> list[Path]:
+        return [file for key in self.needs[name].keys for file in _files(self.study.value(key))]
 
     def files(self, name: str) -> list[Path]:
         """Those that the stage reads, or that any stage before it does."""
@@ -113,8 +144,11 @@ class Plan:
         return [path for path in unused if path.exists()]
 
     def _digest(self, name: str) -> str:
+        asked = self.settings(name)
+        if self.needs[name].varied:  # A variant may turn on what the study itself does not.
+            asked = {k: v for k, v in self.study.as_given().items() if k not in NO_RESULT_KEYS}
         return digest(
-            json.dumps(self.settings(name)),
+            json.dumps(asked),
             *map(code_digest, self._modules(name)),
             code_digest("halostudy.store.datasets"),
             self.sources(name),
@@ -125,7 +159,11 @@ class Plan:
         stage = self.stages[name]
         drawn = self.stages.values() if stage is REPORT else ()
         figures = (each.module(each.figures) for each in drawn if each.figures)
-        return [stage.module(stage.build), *figures]
+        modules = [stage.module(stage.build), *figures]
+        if self.needs[name].varied:
+            modules.append("halostudy.workflow.variants")
+            modules += [each.module(part) for each in STAGES for part in (each.build, ".__init__")]
+        return modules
 
     def log(self, name: str) -> Path:
         return self.study.folder / "logs" / f"{name}.log"

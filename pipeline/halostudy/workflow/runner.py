@@ -62,10 +62,17 @@ def run_stage(plan: Plan, name: str, pool: "Pool | None") -> None:
     from halostudy.store.datasets import open_store, write_store  # noqa: PLC0415 - slow to import.
 
     stage, needs, began = plan.stages[name], plan.needs[name], time.perf_counter()
-    arguments: dict[str, Any] = {source: open_store(plan.output(source)) for source in needs.inputs}
     notes: list[str] = []
-    if pool and needs.fans_out:
-        arguments["pool"], pool.notes = pool, notes
+    if pool:
+        pool.notes = notes
+    arguments: dict[str, Any]
+    if pool and needs.varied:
+        from halostudy.workflow.variants import Variants  # noqa: PLC0415 - slow to import.
+
+        arguments = {"variants": Variants(plan, pool)}
+    else:
+        arguments = {source: open_store(plan.output(source)) for source in needs.inputs}
+        arguments |= {"pool": pool} if needs.fans_out else {}
     result = stage.load(stage.build)(plan.study, **arguments)
     with writing(plan.study.folder):
         for stamp in plan.work_folder.glob(f"{name}.*.done"):

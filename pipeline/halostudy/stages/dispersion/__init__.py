@@ -1,9 +1,10 @@
 """Random launches, each corrected at least cost."""
 
 from functools import partial
+from typing import Any
 
 from halostudy.stages.dispersion.settings import DispersionStudy
-from halostudy.study.stage import Needs, Stage, Work, cell_s
+from halostudy.study.stage import Headline, Needs, Stage, Work, cell_s
 
 
 def _needs(study: DispersionStudy, *, of_mission: bool = False) -> Needs | None:
@@ -21,11 +22,29 @@ def _needs(study: DispersionStudy, *, of_mission: bool = False) -> Needs | None:
     )
 
 
-DISPERSION = Stage("dispersion", DispersionStudy, _needs)
+def _soonest(found: Any) -> Any:
+    """At the shortest delay, and the launch bias with the least dV99."""
+    first = found.isel(tcm1_min=0)
+    return first.isel(launch_bias=first.dv99.values.argmin()) if first.dv99.ndim else first
+
+
+_HEADLINES = (
+    Headline("dv_mean", "m/s", "Mean cost", lambda found: _soonest(found).dv_mean),
+    Headline(
+        "dv99",
+        "m/s",
+        "dV99",
+        lambda found: _soonest(found).dv99,
+        is_cost=True,
+        budget_key="dispersion.budget_m_s",
+    ),
+)
+DISPERSION = Stage("dispersion", DispersionStudy, _needs, headlines=_HEADLINES)
 MISSION_DISPERSION = Stage(
     "mission_dispersion",
     DispersionStudy,
     partial(_needs, of_mission=True),
     figures=".figures:mission_sections",
     warning_prefix="About the mission: ",
+    headlines=tuple(each.of_mission() for each in _HEADLINES),
 )

@@ -1,7 +1,7 @@
 """The periodic orbit and its family."""
 
 from halostudy.stages.halo.settings import HaloStudy
-from halostudy.study.stage import Needs, Stage
+from halostudy.study.stage import Headline, Needs, Stage
 
 
 def _needs(study: HaloStudy) -> Needs | None:
@@ -10,4 +10,10 @@ def _needs(study: HaloStudy) -> Needs | None:
     return Needs(keys=("system", "halo"), check=".fit:check" if study.halo.fit else None)
 
 
-HALO = Stage("halo", HaloStudy, _needs)
+_HEADLINES = (
+    Headline("period", "day", "Period", lambda halo: halo.period_days),
+    Headline("az", "km", "Az", lambda halo: halo.az),
+    Headline("ay", "km", "Ay", lambda halo: halo.ay),
+    Headline("stability_index", "1", "Stability index", lambda halo: halo.stability_index),
+)
+HALO = Stage("halo", HaloStudy, _needs, headlines=_HEADLINES, bulky_dims=("member",))

@@ -1,7 +1,7 @@
 """Transfers of least propellant with an electric engine."""
 
 from halostudy.stages.low_thrust.settings import LowThrustStudy
-from halostudy.study.stage import Needs, Stage, Work
+from halostudy.study.stage import Headline, Needs, Stage, Work
 
 
 def _needs(study: LowThrustStudy) -> Needs | None:
@@ -16,4 +16,9 @@ def _needs(study: LowThrustStudy) -> Needs | None:
     )
 
 
-LOW_THRUST = Stage("low_thrust", LowThrustStudy, _needs)
+_LEAST = Headline(
+    "propellant", "kg", "Least propellant", lambda found: found.propellant.min(), is_cost=True
+)
+LOW_THRUST = Stage(
+    "low_thrust", LowThrustStudy, _needs, headlines=(_LEAST,), bulky_dims=("sample",)
+)

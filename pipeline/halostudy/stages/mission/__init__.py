@@ -1,7 +1,7 @@
 """The whole mission in the ephemeris, and its other launch dates."""
 
 from halostudy.stages.mission.settings import MissionSection, MissionStudy
-from halostudy.study.stage import Needs, Stage, Work
+from halostudy.study.stage import Headline, Needs, Stage, Work
 
 
 def _needs(study: MissionStudy) -> Needs | None:
@@ -23,11 +23,32 @@ def _period_needs(study: MissionStudy) -> Needs | None:
     return Needs(keys=("mission.launch_period",), inputs=("mission",), fans_out=True, work=work)
 
 
-MISSION = Stage("mission", MissionStudy, _needs)
+_HEADLINES = (
+    Headline(
+        "mission_injection_cost", "m/s", "Mission's injection", lambda own: own.injection_cost
+    ),
+    Headline(
+        "mission_cost", "m/s", "Mission's burns", lambda own: own.burn_cost.sum(), is_cost=True
+    ),
+)
+_DAYS_THAT_FIT = Headline(
+    "launch_days_that_fit",
+    "1",
+    "Launch days within budget",
+    lambda period: period.fits_budget.sum() if "fits_budget" in period else None,
+)
+MISSION = Stage(
+    "mission",
+    MissionStudy,
+    _needs,
+    headlines=_HEADLINES,
+    bulky_dims=("sample", "lissajous_sample", "branch"),
+)
 LAUNCH_PERIOD = Stage(
     "launch_period",
     MissionStudy,
     _period_needs,
     build=".launch_period:build",
     figures=".figures:launch_period_sections",
+    headlines=(_DAYS_THAT_FIT,),
 )

@@ -1,7 +1,7 @@
 """The planned transfer in the three-body model, given or designed."""
 
 from halostudy.stages.nominal.settings import NominalStudy
-from halostudy.study.stage import Needs, Stage, Work
+from halostudy.study.stage import Headline, Needs, Stage, Work
 
 
 def _needs(study: NominalStudy) -> Needs | None:
@@ -16,4 +16,15 @@ def _needs(study: NominalStudy) -> Needs | None:
     )
 
 
-NOMINAL = Stage("nominal", NominalStudy, _needs)
+_HEADLINES = (
+    Headline("injection_cost", "m/s", "Injection", lambda own: own.get("injection_cost")),
+    Headline("insertion_time", "day", "Time of insertion", lambda own: own.insertion_time),
+    Headline(
+        "insertion_cost",
+        "m/s",
+        "Insertion",
+        lambda own: own.get("least_cost", own.insertion_cost),
+        is_cost=True,
+    ),
+)
+NOMINAL = Stage("nominal", NominalStudy, _needs, headlines=_HEADLINES)

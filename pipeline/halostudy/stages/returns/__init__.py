@@ -1,7 +1,9 @@
 """Ways back from the orbit to an entry."""
 
+import math
+
 from halostudy.stages.returns.settings import ReturnsStudy
-from halostudy.study.stage import Needs, Stage, Work
+from halostudy.study.stage import Headline, Needs, Stage, Work
 
 
 def _needs(study: ReturnsStudy) -> Needs | None:
@@ -13,4 +15,11 @@ def _needs(study: ReturnsStudy) -> Needs | None:
     return Needs(keys=("manifold.offset_km", "returns"), inputs=("halo",), fans_out=True, work=work)
 
 
-RETURNS = Stage("returns", ReturnsStudy, _needs)
+_LEAST = Headline(
+    "return_cost",
+    "m/s",
+    "Cheapest return",
+    lambda returns: min(returns.cost.dropna("candidate").values, default=math.nan),
+    is_cost=True,
+)
+RETURNS = Stage("returns", ReturnsStudy, _needs, headlines=(_LEAST,), bulky_dims=("hit", "sample"))

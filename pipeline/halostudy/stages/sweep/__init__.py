@@ -3,7 +3,7 @@
 from functools import partial
 
 from halostudy.stages.sweep.settings import SweepStudy
-from halostudy.study.stage import Needs, Stage, Work, cell_s
+from halostudy.study.stage import Headline, Needs, Stage, Work, cell_s
 
 _SOLVER = (
     *("manifold.offset_km", "sweep.method", "sweep.min_maneuver_m_s", "sweep.cone"),
@@ -57,12 +57,30 @@ def _map_needs(study: SweepStudy) -> Needs | None:
     return Needs(keys=(*_SOLVER, "sweep.moi_map"), inputs=inputs, fans_out=True, work=work)
 
 
-SWEEP = Stage("sweep", SweepStudy, _needs)
+_WORST = Headline(
+    "worst_cost",
+    "m/s",
+    "Worst correction",
+    lambda sweep: sweep.cost.max(skipna=False),
+    is_cost=True,
+    budget_key="sweep.budget_m_s",
+)
+SWEEP = Stage("sweep", SweepStudy, _needs, headlines=(_WORST,))
 SENSITIVITY = Stage(
-    "sensitivity", SweepStudy, _sensitivity_needs, build=".sensitivity:build", figures=None
+    "sensitivity",
+    SweepStudy,
+    _sensitivity_needs,
+    build=".sensitivity:build",
+    figures=None,
+    stacked=True,
 )
 MOI_MAP = Stage(
-    "moi_map", SweepStudy, _map_needs, build=".moi_map:build", figures=".figures:map_sections"
+    "moi_map",
+    SweepStudy,
+    _map_needs,
+    build=".moi_map:build",
+    figures=".figures:map_sections",
+    stacked=True,
 )
 MISSION_SWEEP = Stage(
     "mission_sweep",
@@ -71,4 +89,5 @@ MISSION_SWEEP = Stage(
     build=".sensitivity:build_with_sweep",
     figures=".figures:mission_sections",
     warning_prefix="About the mission: ",
+    headlines=(_WORST.of_mission(),),
 )

@@ -1,7 +1,7 @@
 """A real flight, from a file or one state, as the reference."""
 
 from halostudy.stages.trajectory.settings import TrajectoryStudy
-from halostudy.study.stage import Needs, Stage, Work
+from halostudy.study.stage import Headline, Needs, Stage, Work
 
 
 def _needs(study: TrajectoryStudy) -> Needs | None:
@@ -14,4 +14,14 @@ def _needs(study: TrajectoryStudy) -> Needs | None:
     return Needs(keys=("system", "trajectory", *last_day), check=".source:check", work=work)
 
 
-TRAJECTORY = Stage("trajectory", TrajectoryStudy, _needs)
+_HEADLINES = (
+    Headline("spent_cost", "m/s", "Spent by the last day", lambda flown: flown.get("spent_cost")),
+    Headline("model_miss", "km", "Miss of the forces", lambda flown: flown.get("model_miss")),
+)
+TRAJECTORY = Stage(
+    "trajectory",
+    TrajectoryStudy,
+    _needs,
+    headlines=_HEADLINES,
+    bulky_dims=("row", "arc", "coast", "sample"),
+)

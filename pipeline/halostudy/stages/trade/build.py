@@ -1,0 +1,153 @@
+"""Every variant's headline figures, the best of them, and each stage's stores stacked."""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from pydantic import ValidationError
+
+from halostudy.errors import CONVERGED
+from halostudy.stages.trade.keys import dimension_names, units_of
+from halostudy.stages.trade.outcome import Failure, Outcome
+from halostudy.stages.trade.settings import TradeStudy, Value, as_number
+from halostudy.stages.trade.stack import stacked
+from halostudy.store.labels import OUTCOME, Quantity, axis, warned
+from halostudy.study.base import BaseStudy
+from halostudy.study.loading import explanations
+from halostudy.study.stage import Headline, Stage
+
+_ABSENT = Failure("not_computed", "this variant has no such stage")
+
+
+def build(
+    study: TradeStudy, variants: Callable[[Sequence[BaseStudy]], list[Outcome]]
+) -> dict[str, xr.Dataset]:
+    """The root, and a group for each stage. `variants` runs studies, sharing what they can."""
+    assert study.trade
+    axes: dict[str, xr.Variable] = {}
+    for name, (key, values) in zip(
+        dimension_names([*study.trade]), study.trade.items(), strict=True
+    ):
+        axes |= axis(name, _labels(key, values), units_of(key), key)
+    asked = [
+        _variant(study, dict(zip(study.trade, values, strict=True)))
+        for values in itertools.product(*study.trade.values())
+    ]
+    run = iter(variants([each for each in asked if isinstance(each, BaseStudy)]))
+    outcomes = [Outcome({}, each) if isinstance(each, Failure) else next(run) for each in asked]
+    stages = list(
+        dict.fromkeys(stage for each in sorted(outcomes, key=_fullest) for stage in each.stores)
+    )
+    groups = {"": _summary(asked, outcomes, stages, axes)}
+    for stage in stages:
+        stores = [each.stores.get(stage, each.failure or _ABSENT) for each in outcomes]
+        groups[stage.name] = stacked(stage.name, stores, axes)
+    return groups
+
+
+def _fullest(outcome: Outcome) -> int:
+    return -len(outcome.stores)
+
+
+def _labels(key: str, values: Sequence[Value]) -> list[Any]:
+    numbers = [number for each in values if (number := as_number(each)) is not None]
+    if len(numbers) == len(values):
+        are_counts = units_of(key) == "1" and all(each.is_integer() for each in numbers)
+        return list(map(int, numbers)) if are_counts else numbers
+    names = [each.name if isinstance(each, Path) else each for each in values]
+    return names if len(set(names)) == len(names) else list(map(str, values))
+
+
+def _variant(study: TradeStudy, values: Mapping[str, Value]) -> BaseStudy | Failure:
+    try:
+        return study.variant(values)
+    except ValidationError as error:
+        return Failure("invalid", explanations(type(study), error)[0][1])
+
+
+def _figures(
+    outcomes: list[Outcome], stages: list[Stage[Any]]
+) -> dict[Headline, list[float | None]]:
+    """None for a variant that has no such figure. One that none has is left out."""
+
+    def figure(outcome: Outcome, stage: Stage[Any], headline: Headline) -> float | None:
+        found = headline.of(outcome.stores[stage]) if stage in outcome.stores else None
+        return None if found is None else float(found)
+
+    columns = {
+        headline: [figure(each, stage, headline) for each in outcomes]
+        for stage in stages
+        for headline in stage.headlines
+    }
+    return {key: own for key, own in columns.items() if any(each is not None for each in own)}
+
+
+def _summary(
+    asked: list[BaseStudy | Failure],
+    outcomes: list[Outcome],
+    stages: list[Stage[Any]],
+    axes: Mapping[str, xr.Variable],
+) -> xr.Dataset:
+    def gridded(quantity: Quantity, values: Any) -> xr.Variable:
+        return quantity.of(np.reshape(values, [each.size for each in axes.values()]), *axes)
+
+    figures, variables = _figures(outcomes, stages), {}
+    verdicts = [_verdict(each, figures, row) for row, each in enumerate(outcomes)]
+    fits = np.array([each.status == CONVERGED for each in verdicts])
+    costs: dict[str, np.ndarray] = {}
+    for headline, column in figures.items():
+        name = f"found_{headline.name}" if headline.name in axes else headline.name
+        values = np.array(column, dtype=float)
+        variables[name] = gridded(Quantity(headline.units, headline.long_name), values)
+        budgets = np.array([_budget(each, headline) for each in asked], dtype=float)
+        if np.isfinite(budgets).any():
+            variables[f"{name}_budget"] = gridded(Quantity(headline.units, "its budget"), budgets)
+            fits &= ~(values > budgets)
+        if headline.is_cost:
+            costs[name] = values
+    varying = [name for name, values in costs.items() if len(set(values[np.isfinite(values)])) > 1]
+    objective, best = (varying or list(costs) or [""])[-1], np.zeros(len(asked), dtype=bool)
+    if objective and np.isfinite(fitting := np.where(fits, costs[objective], np.nan)).any():
+        best[np.nanargmin(fitting)] = True
+    doubts = [
+        [text for store in each.stores.values() for text in store.attrs.get("warnings", ())]
+        for each in outcomes
+    ]
+    headlines = [name for name in variables if not name.endswith("_budget")]
+    variables |= {
+        "fits_budget": gridded(Quantity("1", "whether it is solved, within every budget"), fits),
+        "best": gridded(Quantity("1", "the cheapest that fits, by the attribute objective"), best),
+        "status": gridded(OUTCOME["status"], [each.status for each in verdicts]),
+        "reason": gridded(OUTCOME["reason"], [each.reason for each in verdicts]),
+        "warning": gridded(Quantity("1", "what its stages warn of"), list(map(" ".join, doubts))),
+    }
+    dataset = xr.Dataset(variables, axes, {"objective": objective, "headlines": headlines})
+    return warned(dataset, *_warnings(verdicts, doubts))
+
+
+def _budget(study: BaseStudy | Failure, headline: Headline) -> float | None:
+    return study.value(headline.budget_key) if isinstance(study, BaseStudy) else None
+
+
+def _verdict(outcome: Outcome, figures: Mapping[Headline, list[float | None]], row: int) -> Failure:
+    if outcome.failure:
+        return outcome.failure
+    for headline, column in figures.items():
+        if headline.is_cost and (value := column[row]) is not None and not np.isfinite(value):
+            reason = f"{headline.name} is unknown, as cases failed; their stage's group says why"
+            return Failure("incomplete", reason)
+    return Failure(CONVERGED, "")
+
+
+def _warnings(verdicts: list[Failure], doubts: list[list[str]]) -> list[str]:
+    texts, count = [], len(verdicts)
+    if failed := [each.reason for each in verdicts if each.status != CONVERGED]:
+        texts.append(f"{len(failed):,} of {count:,} variants failed. The first: {failed[0]}")
+    if doubted := sum(map(bool, doubts)):
+        ((commonest, _),) = Counter(itertools.chain(*doubts)).most_common(1)
+        texts.append(f"{doubted:,} of {count:,} variants have a warning, such as: {commonest}")
+    return texts

@@ -1,0 +1,126 @@
+"""The `trade` section: other values for any keys of the study."""
+
+import math
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Annotated, Any, Self, TypeAlias
+
+from pydantic import BeforeValidator, TypeAdapter, ValidationError, ValidationInfo, model_validator
+
+from halostudy.stages.trade.keys import is_absent, parts_of, with_value
+from halostudy.study.base import NO_RESULT_KEYS, BaseStudy
+from halostudy.study.document import dotted
+from halostudy.study.loading import explanations
+from halostudy.study.values import InputFile, Range, as_list, refuse
+
+MAX_VARIANTS = 5000
+NOT_TRADED = (*NO_RESULT_KEYS, "trade")
+
+Value: TypeAlias = str | Path
+"""As it would be typed for that key."""
+_Typed: TypeAlias = float | str | bool
+_AS_TYPED = BeforeValidator(
+    lambda value: value, json_schema_input_type=dict[str, _Typed | list[_Typed] | Range]
+)
+
+
+def as_number(value: Value) -> float | None:
+    try:
+        number = float(str(value))
+    except ValueError:
+        return None
+    return number if math.isfinite(number) else None
+
+
+def _flattened(section: Mapping[Any, Any], above: str = "") -> Iterator[tuple[str, Any]]:
+    """A key may be written with dots, or within its sections."""
+    for key, values in section.items():
+        if isinstance(values, dict) and values and not _is_range(values):
+            yield from _flattened(values, f"{above}{key}.")
+        else:
+            yield f"{above}{key}", values
+
+
+def _is_range(values: dict[str, Any]) -> bool:
+    """A trajectory has the keys start and stop too, but it trades lists of them."""
+    is_plain = not any(isinstance(each, list | tuple | dict) for each in values.values())
+    return is_plain and bool(values.keys() & Range.model_fields.keys())
+
+
+def _values(key: str, given: Any, info: ValidationInfo) -> tuple[Value, ...]:
+    """Numbers are sorted, and words stay in their order."""
+    values = as_list(given)
+    if any(each is None or isinstance(each, list | tuple | dict) for each in values):
+        raise ValueError("give numbers or words. One entry of a list is traded as key[0].")
+    if key.endswith("file"):
+        files = TypeAdapter(list[InputFile]).validate_python(values, context=info.context)
+        return tuple(dict.fromkeys(files))
+    numbers = [number for each in values if (number := as_number(each)) is not None]
+    if len(numbers) < len(values):
+        return tuple(dict.fromkeys(map(str, values)))
+    return tuple(repr(number + 0.0).removesuffix(".0") for number in sorted(set(numbers)))
+
+
+class TradeStudy(BaseStudy):
+    trade: Annotated[dict[str, tuple[Value, ...]], _AS_TYPED] | None = None
+    """Keys of the study, such as halo.az_km, each with a list of values or a range. The study is
+    run for every combination."""
+
+    def variant(self, values: Mapping[str, Value]) -> Self:
+        """The lone study with these values. It raises ValidationError if there is none."""
+        content = self.as_given() | {"trade": None}
+        for key, value in values.items():
+            content = with_value(content, parts_of(key), value)
+        return self.model_validate(content, context={"folder": None})
+
+    @model_validator(mode="before")
+    @classmethod
+    def _trade_fills_what_is_absent(cls, given: Any, info: ValidationInfo) -> Any:
+        """The study itself takes the first value of a key that only the trade gives."""
+        if not isinstance(given, dict) or not isinstance(given.get("trade"), dict):
+            return given
+        trade: dict[str, tuple[Value, ...]] = {}
+        for typed, values in _flattened(given["trade"]):
+            where = parts_of(typed)
+            key = dotted(where)
+            try:
+                if where[0] in NOT_TRADED or not isinstance(where[0], str) or "" in where:
+                    raise ValueError(
+                        "this is no key that changes a result. Use one like halo.az_km."
+                    )
+                if any(where[: len(each)] == each[: len(where)] for each in map(parts_of, trade)):
+                    raise ValueError("it is traded twice. Keep one of the two.")
+                trade[key] = _values(key, values, info)
+                if is_absent(given, where):
+                    given = with_value(given, where, trade[key][0])
+            except ValidationError as error:
+                problem = explanations(Range, error)[0][1].split(": ", 1)[-1]
+                raise refuse("trade", typed, value=values, problem=problem) from None
+            except ValueError as error:
+                raise refuse("trade", typed, value=values, problem=str(error)) from None
+            except LookupError:
+                raise _no_place(typed, values) from None
+        if (count := math.prod(map(len, trade.values()))) > MAX_VARIANTS:
+            problem = f"{count:,} variants are more than the limit of {MAX_VARIANTS:,}. Use fewer."
+            raise refuse("trade", value=None, problem=problem)
+        return given | {"trade": trade or None}
+
+    @model_validator(mode="after")
+    def _traded_values_suit_their_keys(self) -> Self:
+        """One that only conflicts with another key is left to fail as a variant."""
+        for key, values in (self.trade or {}).items():
+            for value in values:
+                try:
+                    self.variant({key: value})
+                except LookupError:
+                    raise _no_place(key, value) from None
+                except ValidationError as error:
+                    if any(fault["type"] != "value_error" for fault in error.errors()):
+                        problem = explanations(type(self), error)[0][1]
+                        raise refuse("trade", key, value=None, problem=problem) from None
+        return self
+
+
+def _no_place(key: str, value: Any) -> ValidationError:
+    problem = "the study has no such place. Check the key; a list's entries count from 0."
+    return refuse("trade", key, value=value, problem=problem)
