@@ -26,6 +26,7 @@ PROMISED = {
     "mission_sweep": "cost dcost_dlaunch_error",
     "mission_dispersion": "cost status dv99 dv_mean",
     "trajectory": "epoch state burn_time burn_cost burn_delta_v model_miss",
+    "trade": "status reason insertion_cost dv99 best",
 }
 
 
