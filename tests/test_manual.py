@@ -49,12 +49,14 @@ def test_the_python_examples_run(tmp_path):
     snakemake(write_study(tmp_path, merged(SMALL, {"name": "genesis", "sweep": cells})), "sweep")
     (tmp_path / "config").symlink_to(ROOT / "config")
     code = "\n".join(text for page in PAGES for text in blocks(page, "python"))
+    (tmp_path / "script.py").write_text(code)  # With no main guard.
     done = subprocess.run(
-        [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True, check=False
+        [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, check=False
     )
     assert done.returncode == 0, done.stderr
-    assert "45.0397" in done.stdout
-    assert (tmp_path / "trajectory.csv").exists()
+    assert done.stdout.count("45.0397") == 1
+    for name in ("trajectory.csv", "orbit.pdf", "results/sizes/trade.zarr"):
+        assert (tmp_path / name).exists()
 
 
 def test_a_case_that_fails_says_so_and_a_bad_argument_is_refused():
