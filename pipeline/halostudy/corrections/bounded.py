@@ -7,29 +7,25 @@ much as departures grow on the way there.
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
 from typing import ClassVar
 
 import numpy as np
-from scipy.optimize import brentq
 
 from halostudy.common.arrays import Floats, norms
 from halostudy.corrections.arcs import Arcs
 from halostudy.corrections.flight import Flight
 from halostudy.corrections.reference import Burns, Reference
-from halostudy.dynamics.model import chain, transition
+from halostudy.dynamics.model import chain
 from halostudy.errors import SolverError
 from halostudy.orbits.region import Region
+from halostudy.orbits.staying import SAMPLE_SPAN, kept_on, nudged_to_stay
 
 GROWTH = 1e5
 """Of a departure, from the last day to the plane."""
 NORMAL_GROWTH = 30.0
 """Beyond the plane, to tell the direction that grows from the others."""
 # Spans in the point's own e-folding times.
-LONGEST_SPAN, ARRIVAL_SPAN, SETTLING_SPAN, KEPT_SPAN, SAMPLE_SPAN = 40.0, 8.0, 24.0, 10.0, 0.125
-MAX_TRIALS = 80
-NUDGES = 10.0 ** np.arange(-4.0, 0.1, 0.5)
-"""Impulses tried to bracket the one that stays, in the point's distance for each e-folding time."""
+LONGEST_SPAN, KEPT_SPAN = 40.0, 10.0
 FARTHEST = 1.0
 """From the point, in its distance from the secondary, unless the guide itself goes as far."""
 
@@ -120,47 +116,9 @@ def _aimed_along(guide: Reference, region: Region, time: float) -> BoundedTarget
 
 
 def _staying(region: Region, state: Floats, time: float, end: float) -> Arcs | None:
-    """Rounding throws one coast off within some turns, so it is nudged afresh from time to time."""
-    times, states, kept = [time], [], KEPT_SPAN * region.e_folding
-    for _ in range(int((end - time) / kept) + 1):
-        nudged = nudged_to_stay(region, state, times[-1])
-        if nudged is None:
-            return None
-        states.append(nudged)
-        times.append(times[-1] + kept)
-        state = region.model.coast(nudged, *times[-2:]).end_state
-    return Arcs(
-        region.model, np.array(times), np.array(states), Burns(np.empty(0), np.empty((0, 3)))
-    )
-
-
-def nudged_to_stay(region: Region, state: Floats, time: float) -> Floats | None:
-    """By the side on which a path leaves, and how soon, along the impulse that tells most."""
-    model = region.model
-    times = time + np.arange(0.0, SETTLING_SPAN, SAMPLE_SPAN) * region.e_folding
-    places_of = region.placer(times)
-    ahead = transition(model, model.coast(state, time, time + region.e_folding))
-    along = np.pad(np.linalg.svd(ahead[:3, 3:])[2][0], (3, 0)) * region.size / region.e_folding
-
-    @cache
-    def fate(nudge: float) -> float:
-        """About the departure that it starts with: positive to the far side, 0 if it stays."""
-        path = model.coast(state + nudge * along, time, times[-1])
-        places = places_of(path.at(times.clip(max=path.end_time)))
-        stay = region.stay(places)
-        if stay.stop == len(times) and stay.start * SAMPLE_SPAN <= ARRIVAL_SPAN:
-            return 0.0
-        leaving = stay.stop if stay.start * SAMPLE_SPAN <= ARRIVAL_SPAN else 0
-        return float(np.sign(places[leaving, 0] - 1.0) * np.exp(-leaving * SAMPLE_SPAN))
-
-    own = fate(0.0)
-    if not own:
-        return state
-    tried = (sign * nudge for nudge in NUDGES for sign in (1.0, -1.0))
-    other = next((nudge for nudge in tried if fate(nudge) * own <= 0.0), None)
-    if other is None:
+    first = nudged_to_stay(region, state, time)
+    if not (coasts := first and kept_on(region, first, end, KEPT_SPAN)):
         return None
-    nudge, _ = brentq(
-        fate, 0.0, other, xtol=1e-15, maxiter=MAX_TRIALS, full_output=True, disp=False
-    )
-    return None if fate(nudge) else state + nudge * along
+    times = np.array([*(each.times[0] for each in coasts), coasts[-1].end_time])
+    states = np.array([each.states[0] for each in coasts])
+    return Arcs(region.model, times, states, Burns(np.empty(0), np.empty((0, 3))))

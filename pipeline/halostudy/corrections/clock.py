@@ -8,13 +8,13 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from halostudy.common.arrays import Floats, norms
-from halostudy.corrections.bounded import nudged_to_stay
 from halostudy.corrections.methods import MOST_BURNS
 from halostudy.corrections.nominal import Nominal
 from halostudy.corrections.solver import Corrector
 from halostudy.corrections.targets import StateTarget
 from halostudy.errors import SolverError
 from halostudy.orbits.region import Region
+from halostudy.orbits.staying import nudged_to_stay
 
 PHASES, TIMES, CLOCKS_TRIED = 48, 60, 3
 DELAY_PERIODS = 1 / 360
@@ -31,8 +31,8 @@ def cheapest_clock(missing: Nominal, region: Region, *, is_near: bool) -> tuple[
     about the coast itself.
     """
     starts = [missing] * is_near
-    if (aimed := nudged_to_stay(region, missing.launch_state, 0.0)) is not None:
-        starts += _nearest_in_step(replace(missing, aimed_state=aimed))
+    if aimed := nudged_to_stay(region, missing.launch_state, 0.0):
+        starts += _nearest_in_step(replace(missing, aimed_state=aimed.states[0]))
     found = [_refined(start) for start in starts]
     if not np.isfinite([cost for _, cost in found]).any():
         raise SolverError("no_transfer", "no correction of it was found that reaches the halo")

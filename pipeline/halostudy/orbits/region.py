@@ -49,8 +49,13 @@ class Region:
         inverse = np.linalg.inv(np.stack([tip - origin for tip in tips], axis=-1))
         return lambda states: np.matvec(inverse, states[:, :3] - origin)
 
+    def margins(self, places: Floats) -> Floats:
+        """How far within the region each is; negative outside."""
+        along = np.minimum(places[:, 0] - INNER, OUTER - places[:, 0])
+        return np.minimum(along, WIDEST - norms(places[:, 1:]))
+
     def holds(self, places: Floats) -> Mask:
-        return (places[:, 0] > INNER) & (places[:, 0] < OUTER) & (norms(places[:, 1:]) < WIDEST)
+        return self.margins(places) > 0.0
 
     def stay(self, places: Floats, first: int = 0) -> slice:
         """The first run of places within the region, from that index on. It may be empty."""
