@@ -234,13 +234,19 @@ class SolarModel:
 
     def place(self, body: str, times: Floats) -> Floats:
         """A body's geocentric positions."""
+        return self.motion(body, times)[:, :3]
+
+    def motion(self, body: str, times: Floats) -> Floats:
+        """Its geocentric states."""
         first = _HEAD + self.forces.bodies.index(body) * (1 + 3 * TERMS) + 1
         if not len(times):
-            return np.empty((0, 3))
+            return np.empty((0, 6))
         records = self._records(times, 1)
         middles, rates = self._columns(records, slice(2))
         series = self._columns(records, slice(first, first + 3 * TERMS)).T.reshape(-1, 3, TERMS)
-        return np.matvec(series, np.vander((times - middles) * rates, TERMS, increasing=True))
+        powers = np.vander((times - middles) * rates, TERMS, increasing=True)
+        slopes = powers[:, :-1] * np.arange(1, TERMS) * rates[:, None]
+        return np.hstack([np.matvec(series, powers), np.matvec(series[..., 1:], slopes)])
 
     def clearance(self, states: Floats, times: Floats) -> Floats:
         length_km, from_moon = self.system.length_km, states[:, :3] - self.place("moon", times)

@@ -18,6 +18,7 @@ from halostudy.flown.sunlight import fit_area_to_mass, with_area_to_mass
 from halostudy.flown.survey import Survey, from_perigee
 from halostudy.orbits.region import Region, point_headed_for
 from halostudy.references.cells import CellJob
+from halostudy.references.geometry import geometry_variables
 from halostudy.references.limits import solver_spec
 from halostudy.references.specs import ArcsSpec, with_model
 from halostudy.references.subject import subject_of
@@ -86,6 +87,7 @@ def build(study: TrajectoryStudy) -> xr.Dataset:
         {"point": point, "source": "file" if section.file else "state"},
     )
     dataset = with_model(dataset, rows.model)
+    dataset = dataset.assign(geometry_variables(rows.model, arcs.path, times, point))
     return warned(dataset.assign(_least_possible(study, dataset)), *_warnings(dataset))
 
 

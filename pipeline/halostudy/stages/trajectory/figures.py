@@ -24,6 +24,8 @@ from halostudy.report.blocks import (
     number,
 )
 from halostudy.report.drawing import BLUE, RED, legend_below, panels, picture
+from halostudy.report.geometry import geometry_section
+from halostudy.report.naming import named_for
 from halostudy.report.views import Curve, at_times, landmarks, positions, projections, scene
 from halostudy.stages.trajectory.settings import TrajectoryStudy
 
@@ -35,6 +37,7 @@ def sections(study: TrajectoryStudy, stores: Stores) -> Iterator[Section]:
     source = f"The flight in {file.name}" if file else "A flight from one state"
     subject = f"{source}, from {date(flown.launch_epoch.item())} TDB"
     yield trajectory_section(flown).at(Place.FINDING, subject=subject)
+    yield named_for(geometry_section(flown), stores, of_mission=False)
 
 
 def trajectory_section(flown: xr.Dataset) -> Section:

@@ -1,0 +1,73 @@
+"""The section on a dated reference's eclipses, distances and angle from the Sun's line."""
+
+import xarray as xr
+
+from halostudy.common.dates import J2000_JD
+from halostudy.report.blocks import (
+    MAX_ROWS_SHOWN,
+    Place,
+    Section,
+    Table,
+    Text,
+    counted,
+    dataset_sheet,
+    date,
+    number,
+)
+from halostudy.report.drawing import BLUE, GREEN, GREY, RED, legend_below, panels, picture
+
+_ECLIPSES = ["eclipse_start", "eclipse_end", "eclipse_duration", "umbra_duration", "eclipse_body"]
+
+
+def geometry_section(store: xr.Dataset, zone_deg: float | None = None) -> Section:
+    first, days = store.launch_days.item() + J2000_JD, store.path_time
+    figure, (top, bottom) = panels(2, 1, 4.8, sharex=True)
+    top.plot(days, store.earth_distance / 1000, c=BLUE, lw=1.2, label="From the Earth")
+    top.plot(days, store.moon_distance / 1000, c=GREY, lw=0.8, label="From the Moon")
+    top.set(ylabel="Distance (1000 km)", ylim=(0, None))
+    bottom.plot(days, store.sun_angle, c=GREEN, lw=1.2)
+    if zone_deg:
+        bottom.axhspan(0.0, zone_deg, color=RED, alpha=0.15, lw=0, label="Zone to avoid")
+    if store.sizes["eclipse"]:
+        starts = store.eclipse_start
+        bottom.plot(starts, 0 * starts, "^", c=RED, clip_on=False, label="Eclipse")
+    highest = 1.3 * store.sun_angle_max.fillna(90.0).item()
+    bottom.set(
+        xlabel=f"Days from {date(first)} TDB",
+        ylabel="From the Sun line (degrees)",
+        ylim=(0, min(highest, 90.0)),
+    )
+    legend_below(figure)
+    text = (
+        f"It comes nearest to the Moon's centre, {number(store.moon_distance_min.item(), 0)} km, "
+        f"on "
+        f"day {number(store.moon_distance_min_time.item())}. "
+    )
+    if store.sun_angle_min.notnull():
+        text += (
+            f"About the libration point it keeps {number(store.sun_angle_min.item())} to "
+            f"{number(store.sun_angle_max.item())} degrees from the Sun-Earth line. "
+        )
+    count = store.sizes["eclipse"]
+    text += f"It has {counted(count, 'eclipse')}." if count else "It has no eclipse."
+    rows = [
+        [
+            each.eclipse_body.item().capitalize(),
+            date(first + each.eclipse_start.item()),
+            number(each.eclipse_duration.item()),
+            number(each.umbra_duration.item()),
+        ]
+        for each in (store.isel(eclipse=index) for index in range(min(count, MAX_ROWS_SHOWN)))
+    ]
+    header = ["Shadow of", "Start (TDB)", "In all (minutes)", "In the umbra (minutes)"]
+    caption = "Eclipses, counted while any part of the Sun is hidden."
+    return Section(
+        "Eclipses and distances",
+        [
+            Text(text),
+            picture(figure, "geometry", "The angle is that seen from the Earth."),
+            *([Table(caption, header, rows, folded=count > 10)] if rows else []),
+        ],
+        sheets={"eclipses": dataset_sheet(store, _ECLIPSES)} if count else {},
+        place=Place.GEOMETRY,
+    )
