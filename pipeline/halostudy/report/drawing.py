@@ -87,3 +87,11 @@ def spread(values: Sequence[Any] | np.ndarray, most: int) -> list[Any]:
     """At most so many of the values, evenly chosen, with the first and the last."""
     indices = np.unique(np.linspace(0, len(values) - 1, min(most, len(values))).round().astype(int))
     return [values[index] for index in indices]
+
+
+def cell_edges(centres: np.ndarray) -> np.ndarray:
+    if len(centres) == 1:
+        return np.array([-0.5, 0.5]) * min(1.0, abs(centres[0]) or 1.0) + centres
+    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
+    edges: np.ndarray = (padded[1:] + padded[:-1]) / 2
+    return edges

@@ -20,6 +20,7 @@ _IN_ORDER = [
     "mission:LAUNCH_PERIOD",
     "sweep:MISSION_SWEEP",
     "dispersion:MISSION_DISPERSION",
+    "launch_window:LAUNCH_WINDOW",
     "trade:TRADE",
 ]
 """Each comes after those whose stores it reads."""

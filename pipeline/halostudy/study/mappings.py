@@ -11,6 +11,7 @@ from pydantic import BaseModel
 
 from halostudy.errors import StudyError
 from halostudy.study.document import MAX_DEPTH, Document, Where, dotted
+from halostudy.study.values import WholeText
 
 
 def document_of(given: Any) -> Document:
@@ -39,8 +40,10 @@ def _as_typed(value: Any, where: Where) -> Any:
         return [_as_typed(each, (*where, index)) for index, each in enumerate(value)]
     if isinstance(value, date | time):
         return value.isoformat()
+    if isinstance(value, int):
+        return str(value).lower() if isinstance(value, bool) else WholeText(value)
     if isinstance(value, str | Number | PathLike):
-        return str(value).lower() if isinstance(value, bool) else str(value)
+        return str(value)
     if value is not None:
         raise StudyError(
             f"study: {dotted(where)} = {value!r:.70}: give a number, a word, a list or a dict."

@@ -20,6 +20,7 @@ from halostudy.report.drawing import (
     DELAY_LABEL,
     ERROR_LABEL,
     RED,
+    cell_edges,
     legend_below,
     panels,
     picture,
@@ -89,7 +90,7 @@ def _surfaces(options: list[Strategy], name: str, label: str, level: float | Non
     low, high = np.fmin.reduce(everything, None), np.fmax.reduce(everything, None)
     for panel, option, values in zip(axes, options, everything, strict=False):
         grid = option.cells.launch_error.values, option.cells.tcm1_min.values
-        edges = [_edges(centres) for centres in grid]
+        edges = [cell_edges(centres) for centres in grid]
         mesh = panel.pcolormesh(*edges, values.T, vmin=low, vmax=high, cmap="viridis")
         if level and min(values.shape) > 1 and (values < level).any() and (values > level).any():
             panel.contour(*grid, values.T, [level], colors=RED)
@@ -102,14 +103,6 @@ def _surfaces(options: list[Strategy], name: str, label: str, level: float | Non
     figure.supylabel(DELAY_LABEL, fontsize=10)
     figure.colorbar(mesh, ax=axes, label=label, aspect=15 * rows)
     return figure
-
-
-def _edges(centres: np.ndarray) -> np.ndarray:
-    if len(centres) == 1:
-        return np.array([-0.5, 0.5]) * min(1.0, abs(centres[0]) or 1.0) + centres
-    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
-    edges: np.ndarray = (padded[1:] + padded[:-1]) / 2
-    return edges
 
 
 def _thinned(option: Strategy, errors: int, delays: int) -> xr.DataArray:
