@@ -19,7 +19,6 @@ from halostudy.mission.lissajous import Lissajous, shape_with
 from halostudy.mission.patches import Patches, join_positions
 from halostudy.mission.search import Design, orbit_sizes_km
 from halostudy.references.specs import ArcsSpec, OrbitSpec
-from halostudy.stages.corrections import corrections_of
 from halostudy.stages.dispersion import build as dispersion
 from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.mission import build as mission_stage
@@ -29,6 +28,7 @@ from halostudy.stages.mission.brief import MissionSpec, brief_of
 from halostudy.stages.returns import build as returns
 from halostudy.stages.sweep import sensitivity
 from halostudy.store.datasets import open_store, write_store
+from halostudy.workflow import reporting
 from halostudy.workflow.plan import Plan
 from tests.ephemeris import ephemeris_dop853, fly_dated_cell
 from tests.support import example, study, write_study
@@ -249,10 +249,13 @@ def test_the_mission_has_every_technique_a_cone_and_a_dispersion(halo, mission):
     assert slopes == pytest.approx(found.dcost_dlaunch_error_fd.values, rel=1e-3)
     samples = dispersion.build(settings, InProcess(), **stores)
     assert samples.cost.values == pytest.approx(found.cost.sel(technique="HOI").item(), abs=1e-5)
-    own = corrections_of(
-        settings, stores | {"mission_sweep": found, "mission_dispersion": samples}
-    )[0]
-    sheets = {name for section in [*own.answers(), *own.details()] for name in section.sheets}
+    own = reporting.build(
+        settings, mission=mission, mission_sweep=found, mission_dispersion=samples
+    )
+    sheets = {name for section in own.sections for name in section.sheets} - {
+        "mission",
+        "mission_eclipses",
+    }
     assert sheets == {
         f"mission_{name}" for name in ("sweep", "sensitivity", "dispersion", "samples")
     }
@@ -336,7 +339,7 @@ def test_another_month_and_its_launch_period(mission):
 
 
 def test_the_report_sets_the_mission_beside_the_papers(halo, mission):
-    section = report.mission_section(halo, mission, study(BASE).published)
+    section = report.mission_section(mission, study(BASE).published)
     assert section.tiles[-1].good
     assert section.blocks[1].rows[0][-2:] == ["2001-01-15", "3,193.82"]
 

@@ -42,13 +42,9 @@ def dated_spec(source: str, store: xr.Dataset) -> ArcsSpec:
 
 def subject_of(stores: Mapping[str, xr.Dataset]) -> Subject:
     """That of the mission if it is among the stores, or else of the trajectory or the nominal."""
-    if "mission" in stores:
-        halo, spec = stores["halo"], dated_spec("mission", stores["mission"])
-        last_day = spec.build().burns.times[0] * halo.time_days + halo.period_days.item() / 6
-        return Subject("mission", spec, halo.attrs["point"], float(last_day))
-    if "trajectory" in stores:
-        flown, spec = stores["trajectory"], dated_spec("trajectory", stores["trajectory"])
-        return Subject("trajectory", spec, flown.point, flown.usual_last_day.item())
+    for source in ("mission", "trajectory"):
+        if (own := stores.get(source)) is not None:
+            return Subject(source, dated_spec(source, own), own.point, own.usual_last_day.item())
     halo, nominal = stores["halo"], stores["nominal"]
     last_day = float(nominal.insertion_time + halo.period_days / 6)
     return Subject("nominal", NominalSpec.stored(halo, nominal), halo.attrs["point"], last_day)

@@ -8,10 +8,11 @@ def _needs(study: MissionStudy) -> Needs | None:
     if not study.mission:
         return None
     own = (f"mission.{key}" for key in MissionSection.model_fields if key != "launch_period")
+    inputs = ("halo", "returns") if study.mission.return_from == "returns" else ("halo",)
     return Needs(
-        keys=("manifold.offset_km", *own),
-        inputs=("halo", "returns") if study.mission.return_from == "returns" else ("halo",),
-        check=".brief:brief_of",
+        keys=("system", "manifold.offset_km", *own),
+        inputs=inputs if study.mission.needs_halo else (),
+        check=".brief:model_of",
         work=Work(20.0),
     )
 
@@ -19,8 +20,14 @@ def _needs(study: MissionStudy) -> Needs | None:
 def _period_needs(study: MissionStudy) -> Needs | None:
     if not study.mission or not (period := study.mission.launch_period):
         return None
-    work = Work(0.0, (1 + len(period.month_shifts_days or ())) * (5.0 + 0.8 * period.days))
-    return Needs(keys=("mission.launch_period",), inputs=("mission",), fans_out=True, work=work)
+    is_one_way = not study.mission.entry  # Each of its days is designed afresh.
+    month_s = 8.0 * (2 * period.days + 1) if is_one_way else 5.0 + 0.8 * period.days
+    return Needs(
+        keys=("mission.launch_period",),
+        inputs=("halo", "mission") if is_one_way and study.mission.needs_halo else ("mission",),
+        fans_out=True,
+        work=Work(0.0, (1 + len(period.month_shifts_days or ())) * month_s),
+    )
 
 
 _HEADLINES = (

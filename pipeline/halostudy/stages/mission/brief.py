@@ -6,46 +6,50 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
-from halostudy.dynamics.ephemeris import check_span, days_of
-from halostudy.dynamics.frames import pair_with
+from halostudy.dynamics.ephemeris import days_of
+from halostudy.dynamics.solar import SolarModel
 from halostudy.dynamics.system import System
-from halostudy.errors import StudyError
 from halostudy.mission.constraints import Entry, Launch
 from halostudy.mission.design import Brief, Burn
 from halostudy.mission.patches import Patches, Trajectory
+from halostudy.references.dated import check_date, sun_earth_system
 from halostudy.references.specs import model_at_launch
-from halostudy.stages.mission.settings import MissionStudy
+from halostudy.stages.mission.settings import MissionSection, MissionStudy
 from halostudy.study.document import dotted
 
 MARGIN_DAYS = 500.0
+ONE_WAY_MARGIN_DAYS = 1300.0
 """How far beyond its dates a mission's searches may fly."""
+
+
+def model_of(study: MissionStudy) -> SolarModel:
+    """With day 0 at the launch. It refuses dates that the ephemeris does not reach."""
+    assert study.mission
+    section, system = study.mission, sun_earth_system(study, "a mission")
+    epoch = [(("lissajous", "epoch"), section.lissajous.epoch)] if section.lissajous.epoch else []
+    for key, date in [*section.dates, *epoch]:
+        check_date(
+            f"mission.{dotted(key)}", date, MARGIN_DAYS if section.entry else ONE_WAY_MARGIN_DAYS
+        )
+    return model_at_launch(system, section.launch.date, section.forces.model_dump())
+
+
+def launch_of(section: MissionSection) -> Launch:
+    return Launch(0.0, **section.launch.model_dump(exclude={"date"}))
 
 
 def brief_of(study: MissionStudy) -> Brief:
     assert study.mission
-    section, system = study.mission, System(**study.system.model_dump())
-    if pair_with(system.mu) != "sun-earth":
-        raise StudyError(
-            f"system.mu = {system.mu:g}: a mission needs the Sun and the Earth. Use the sun-earth "
-            "preset."
-        )
-    epoch = [(("lissajous", "epoch"), section.lissajous.epoch)] if section.lissajous.epoch else []
-    for key, date in [*section.dates, *epoch]:
-        try:
-            check_span(days_of(date) - MARGIN_DAYS, days_of(date) + MARGIN_DAYS)
-        except ValueError as error:
-            raise StudyError(
-                f"mission.{dotted(key)} = {date}: with {MARGIN_DAYS:g} days on each side, {error}"
-            ) from error
-    launch, entry = section.launch, section.entry
-    model = model_at_launch(system, launch.date, section.forces.model_dump())
+    assert study.mission.entry
+    section, entry, model = study.mission, study.mission.entry, model_of(study)
+    system = model.system
     insertion, *later = (
         Burn(model.time(days_of(burn.date)), burn.size_m_s and burn.size_m_s / system.speed_m_s)
         for burn in (section.insertion, *section.burns)
     )
     return Brief(
         model,
-        Launch(0.0, launch.altitude_km, launch.inclination_deg, launch.apogee_km),
+        launch_of(section),
         insertion,
         tuple(later),
         Entry(

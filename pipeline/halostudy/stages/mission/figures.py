@@ -7,6 +7,7 @@ import xarray as xr
 
 from halostudy.report.blocks import (
     MISSING,
+    Picture,
     Place,
     Section,
     Stores,
@@ -28,6 +29,8 @@ from halostudy.report.drawing import (
     panels,
     picture,
 )
+from halostudy.report.geometry import geometry_section
+from halostudy.report.naming import named_for
 from halostudy.report.views import (
     Curve,
     at_times,
@@ -45,15 +48,24 @@ Event = tuple[str, float, float]
 
 
 def sections(study: MissionStudy, stores: Stores) -> Iterator[Section]:
-    yield mission_section(stores["halo"], stores["mission"], study.published).at(Place.LEAD)
+    mission, zone_deg = stores["mission"], study.value("mission.lissajous.avoid_sun_deg")
+    subject = f"A mission to {mission.point}, launched on {date(mission.epoch[0].item())[:10]}"
+    yield mission_section(mission, study.published).at(Place.LEAD, subject=subject)
+    yield named_for(geometry_section(mission, zone_deg), stores, of_mission=True)
 
 
 def launch_period_sections(study: MissionStudy, stores: Stores) -> Iterator[Section]:
-    yield launch_period_section(stores["launch_period"], study.published).at(Place.LEAD)
+    returns = bool(study.value("mission.entry"))
+    yield launch_period_section(stores["launch_period"], study.published, returns=returns).at(
+        Place.LEAD
+    )
 
 
-def _events(epochs: np.ndarray, injection: float, burns: np.ndarray) -> list[Event]:
-    names = ["launch", "insertion", *(f"burn {n}" for n in range(1, len(burns))), "entry"]
+def _events(
+    epochs: np.ndarray, injection: float, burns: np.ndarray, *, returns: bool
+) -> list[Event]:
+    names = ["launch", "insertion", *(f"burn {n}" for n in range(1, len(burns)))]
+    names.append("entry" if returns else "end")
     return list(zip(names, epochs, [injection, *burns, np.nan], strict=True))
 
 
@@ -79,41 +91,80 @@ def _table(
     return Table(caption, header[:width], [row[:width] for row in rows])
 
 
-def mission_section(
-    halo: xr.Dataset, mission: xr.Dataset, published: PublishedSection | None
-) -> Section:
-    epochs = mission.epoch.values[[0, *mission.burn_patch.values, -1]]
-    hours, minutes = divmod(round(60 * mission.entry_solar_time.item()) % 1440, 60)
-    quiet_months = np.diff(epochs[1:]).max() / 30.4375
-    tiles = [
-        Tile(
-            "Injection",
-            f"{number(mission.injection_cost.item())} m/s",
-            f"on {date(epochs[0])} TDB",
-        ),
-        Tile(
-            "Later burns",
-            f"{number(mission.burn_cost.sum().item())} m/s",
-            f"with {quiet_months:.1f} months free of them",
-        ),
-        Tile(
-            "Entry",
-            date(epochs[-1])[:10],
-            f"at {hours:02}:{minutes:02} local solar time",
-            6 <= hours < 18,
-        ),
-    ]
-    path = positions(halo, mission.path)
+def mission_section(mission: xr.Dataset, published: PublishedSection | None) -> Section:
+    epochs, returns = (
+        mission.epoch.values[[0, *mission.burn_patch.values, -1]],
+        "entry_altitude" in mission,
+    )
+    injection = Tile(
+        "Injection", f"{number(mission.injection_cost.item())} m/s", f"on {date(epochs[0])} TDB"
+    )
+    path = positions(mission, mission.path)
     burns = at_times(path, mission.path_epoch, epochs[1:-1])
-    curves = [Curve("Mission", path, BLUE, 1.0), Curve("Burns", burns, RED, marker="o")]
-    curves += landmarks(halo, curves)[1:]
-    guesses = [
-        Curve("Stable manifold", positions(halo, mission.manifold.sel(kind="stable")), GREEN, 0.5),
-        Curve(
-            "Unstable manifold", positions(halo, mission.manifold.sel(kind="unstable")), RED, 0.5
-        ),
-        Curve("Lissajous orbit", positions(halo, mission.lissajous), INK, 0.8),
-    ]
+    width = 1.0 if epochs[-1] - epochs[0] < 1500 else 0.5
+    curves = [Curve("Mission", path, BLUE, width), Curve("Burns", burns, RED, marker="o")]
+    curves += landmarks(mission, curves)
+    events = _events(
+        epochs, mission.injection_cost.item(), mission.burn_cost.values, returns=returns
+    )
+    text = (
+        f"The orbit reaches {number(mission.ay.item(), 0)} km in y and "
+        f"{number(mission.az.item(), 0)} km in z. "
+    )
+    if returns:
+        text += (
+            "A free burn is kept small, but its size is a "
+            "result of the design and not a proven least."
+        )
+    else:
+        text += (
+            f"Its phase is {number(mission.phase.item(), 0)} degrees on "
+            f"{date(mission.lissajous_epoch.item())[:10]}. The insertion is the least of several "
+            f"local "
+            "optima; station keeping is not counted."
+        )
+    if published and published.events:
+        text += f" Published values: {published.source}."
+    frame = "In the frame that turns and pulsates with the Sun and the Earth."
+    return Section(
+        "Mission",
+        [
+            Text(text),
+            _table("The mission as designed.", {"nominal": events}, published),
+            projections("mission", frame, curves),
+            scene("mission_3d", "The same in 3D.", curves),
+            *(_way_home(mission, published) if returns else []),
+        ],
+        [injection, *(_return_tiles if returns else _one_way_tiles)(mission, epochs)],
+        {"mission": dataset_sheet(mission, ["epoch"], **state_columns(mission.state_out))},
+    )
+
+
+def _one_way_tiles(mission: xr.Dataset, epochs: np.ndarray) -> Iterator[Tile]:
+    when = f"on day {number(epochs[1] - epochs[0])}, {date(epochs[1])[:10]}"
+    yield Tile("Insertion", f"{number(mission.burn_cost.item())} m/s", when)
+    size = f"Ay {number(mission.ay.item(), 0)} km, Az {number(mission.az.item(), 0)} km"
+    yield Tile("On the orbit", f"{(epochs[-1] - epochs[1]) / 365.25:.1f} years", size)
+    if "clear_until" in mission:
+        until = epochs[0] + mission.clear_until.item()
+        if np.isfinite(until):
+            yield Tile(
+                "Clear of the Sun line", f"until {date(until)[:10]}", "at the best phase", False
+            )
+        else:
+            least = f"never within {number(mission.sun_angle_min.item())} degrees"
+            yield Tile("Clear of the Sun line", "to the end", least, True)
+
+
+def _return_tiles(mission: xr.Dataset, epochs: np.ndarray) -> Iterator[Tile]:
+    hours, minutes = divmod(round(60 * mission.entry_solar_time.item()) % 1440, 60)
+    quiet = f"with {np.diff(epochs[1:]).max() / 30.4375:.1f} months free of them"
+    yield Tile("Later burns", f"{number(mission.burn_cost.sum().item())} m/s", quiet)
+    local = f"at {hours:02}:{minutes:02} local solar time"
+    yield Tile("Entry", date(epochs[-1])[:10], local, 6 <= hours < 18)
+
+
+def _way_home(mission: xr.Dataset, published: PublishedSection | None) -> Iterator[Table | Picture]:
     chances = {
         f"chance {chance}": list(zip(mission.event.values, dates, [*m_s[:-1], np.nan], strict=True))
         for chance, dates, m_s in zip(
@@ -123,41 +174,24 @@ def mission_section(
             strict=True,
         )
     }
-    nominal = {"nominal": _events(epochs, mission.injection_cost.item(), mission.burn_cost.values)}
-    text = (
-        f"The orbit reaches {number(mission.ay.item(), 0)} km in y and "
-        f"{number(mission.az.item(), 0)} km in z. A free burn is kept small, but its size is a "
-        "result of the design and not a proven least."
+    if chances:
+        yield _table("Backup entries at the same site.", chances, published)
+    stable, unstable = (
+        positions(mission, mission.manifold.sel(kind=each)) for each in ("stable", "unstable")
     )
-    return Section(
-        "Mission",
-        [
-            Text(
-                text
-                + (
-                    f" Published values: {published.source}."
-                    if published and published.events
-                    else ""
-                )
-            ),
-            _table("The mission as designed.", nominal, published),
-            projections(
-                "mission",
-                "In the frame that turns and pulsates with the Sun and the Earth.",
-                curves,
-            ),
-            scene("mission_3d", "The same in 3D.", curves),
-            *([_table("Backup entries at the same site.", chances, published)] if chances else []),
-            projections(
-                "lissajous", "The orbit and manifolds from which the first guess came.", guesses
-            ),
-        ],
-        tiles,
-        {"mission": dataset_sheet(mission, ["epoch"], **state_columns(mission.state_out))},
+    guesses = [
+        Curve("Stable manifold", stable, GREEN, 0.5),
+        Curve("Unstable manifold", unstable, RED, 0.5),
+        Curve("Lissajous orbit", positions(mission, mission.lissajous), INK, 0.8),
+    ]
+    yield projections(
+        "lissajous", "The orbit and manifolds from which the first guess came.", guesses
     )
 
 
-def launch_period_section(period: xr.Dataset, published: PublishedSection | None) -> Section:
+def launch_period_section(
+    period: xr.Dataset, published: PublishedSection | None, *, returns: bool = True
+) -> Section:
     figure, (top, bottom) = panels(2, 1, 5.6, sharex=True)
     first, cases = period.launch_epoch.sel(month_shift=0, launch_delay=0).item(), {}
     for shift, colour in zip(period.month_shift.values, COLOURS * 7, strict=False):
@@ -173,7 +207,10 @@ def launch_period_section(period: xr.Dataset, published: PublishedSection | None
         bottom.plot(month.launch_epoch - first, month.moon_distance / 1000, ".-", c=colour)
         if shift:
             cases[case] = _events(
-                own.month_epoch.values, own.injection_cost.item(), own.month_burn_cost.values
+                own.month_epoch.values,
+                own.injection_cost.item(),
+                own.month_burn_cost.values,
+                returns=returns,
             )
         if theirs := (published.events.get(case) if published else None):
             total = sum(cost or 0.0 for name, (_, cost) in theirs.items() if name != "launch")
@@ -206,7 +243,9 @@ def launch_period_section(period: xr.Dataset, published: PublishedSection | None
                 figure,
                 "launch_period",
                 "Each curve keeps one month's insertion point and way home. It ends where no "
-                "coast to that point is found.",
+                "coast to that point is found."
+                if returns
+                else "Each launch has its own cheapest transfer to an orbit of the same size.",
             ),
             *([_table("The mission in other months.", cases, published)] if cases else []),
         ],

@@ -1,5 +1,6 @@
 """The same mission in other months, and the cost of launching on each day around them."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,17 +10,23 @@ import xarray as xr
 from halostudy.common.arrays import norms
 from halostudy.common.dates import J2000_JD
 from halostudy.compute.grids import grid_cases, grid_dataset
-from halostudy.compute.jobs import Fanning
+from halostudy.compute.jobs import Columns, Fanning
+from halostudy.dynamics.geometry import Geometry
+from halostudy.dynamics.path import Path
+from halostudy.dynamics.solar import SolarModel
 from halostudy.errors import SolverError
+from halostudy.mission.constraints import Launch
 from halostudy.mission.design import check_clear, in_another_month
 from halostudy.mission.launch import launch_leg
+from halostudy.mission.one_way import Order, design
 from halostudy.mission.patches import Patches
 from halostudy.references.specs import system_attrs
-from halostudy.stages.mission.brief import MissionSpec
+from halostudy.stages.mission.brief import MissionSpec, model_of
+from halostudy.stages.mission.one_way import order_of
 from halostudy.stages.mission.settings import MissionStudy
 from halostudy.store.labels import DAY, Quantity, axis, warned
 
-MOON_SAMPLES = 1500
+Axes = Mapping[str, xr.Variable]
 
 QUANTITIES = {
     "injection_cost": Quantity("m/s", "impulse that leaves the parking orbit"),
@@ -67,45 +74,84 @@ class DayJob:
         launch = brief.launch._replace(time=brief.launch.time + case[1] / system.time_days)
         leg = launch_leg(model, launch, patches[: point + 1], patches.states[point, 3:])
         check_clear(leg)
-        times = leg.path.even_times(MOON_SAMPLES)
-        from_moon = leg.path.at(times)[:, :3] - model.place("moon", times)
-        return {
-            "injection_cost": launch.injection(model, leg.states_out[0]) * system.speed_m_s,
-            "insertion_cost": norms((patches.states[point] - leg.states_in[-1])[3:])
-            * system.speed_m_s,
-            "moon_distance": norms(from_moon).min() * system.length_km,
+        impulse = (patches.states[point] - leg.states_in[-1])[3:]
+        return _costs(model, launch, leg.path, float(norms(impulse)))
+
+
+@dataclass(frozen=True)
+class OneWayJob:
+    """With no way home to keep, each launch gets its own cheapest insertion."""
+
+    order: Order
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return dict.fromkeys(QUANTITIES, ()) | {"events": (3,)}
+
+    def solve(self, case: tuple[float, int]) -> dict[str, Any]:
+        system = self.order.task.model.system
+        order = self.order.shifted(*(days / system.time_days for days in case))
+        voyage, launch = design(order), order.task.departures.launch
+        leg = order.task.leg(voyage.transfer)
+        return _costs(order.task.model, launch, leg, voyage.cost) | {
+            "events": [launch.time, leg.end_time, order.end]
         }
 
 
-def build(study: MissionStudy, mission: xr.Dataset, pool: Fanning) -> xr.Dataset:
-    assert study.mission
-    assert study.mission.launch_period
-    section, spec = study.mission.launch_period, MissionSpec.stored(study, mission)
-    brief, system, model = spec.brief, spec.system, spec.brief.model
-    shifts = sorted({0.0, *(section.month_shifts_days or ())})
+def _costs(model: SolarModel, launch: Launch, leg: Path, insertion: float) -> dict[str, Any]:
+    nearest, _ = Geometry(model, leg).extremes("moon_distance", leg.times[0], leg.end_time)
+    return {
+        "injection_cost": launch.injection(model, leg.states[0]) * model.system.speed_m_s,
+        "insertion_cost": insertion * model.system.speed_m_s,
+        "moon_distance": nearest.value,
+    }
+
+
+def _round_trips(spec: MissionSpec, axes: Axes, pool: Fanning) -> tuple[Columns, Columns]:
+    """Each month's events, burns and reason; and each day's costs."""
+    shifts, day = axes["month_shift"].values.tolist(), spec.system.time_days
     months = pool.fan_out(MonthJob(spec), [(shift,) for shift in shifts], "months")
     solved = tuple(
-        (shift, MissionSpec.of(brief.shifted(shift / system.time_days), Patches(times, states)))
+        (shift, MissionSpec.of(spec.brief.shifted(shift / day), Patches(times, states)))
         for shift, times, states in zip(shifts, months["times"], months["states"], strict=True)
         if np.isfinite(times).all()
     )
+    months["events"] = months["times"][:, [0, *spec.brief.points(spec.patches), -1]]
+    return months, pool.fan_out(DayJob(solved), grid_cases(axes), "launch_period")
+
+
+def _one_ways(order: Order, axes: Axes, pool: Fanning) -> tuple[Columns, Columns]:
+    cases = grid_cases(axes)
+    days = pool.fan_out(OneWayJob(order), cases, "launch_period")
+    months = {name: own[[delay == 0 for _, delay in cases]] for name, own in days.items()}
+    return months | {"burns": months["insertion_cost"][:, None]}, days
+
+
+def build(
+    study: MissionStudy, mission: xr.Dataset, pool: Fanning, halo: xr.Dataset | None = None
+) -> xr.Dataset:
+    assert study.mission
+    assert study.mission.launch_period
+    section, model = study.mission.launch_period, model_of(study)
+    shifts = sorted({0.0, *(section.month_shifts_days or ())})
     days = np.arange(-section.days, section.days + 1)
     axes = {
         **axis("month_shift", shifts, DAY, "by which the whole mission is moved"),
         **axis("launch_delay", days, DAY, "of the launch alone"),
     }
-    dataset = grid_dataset(
-        axes, pool.fan_out(DayJob(solved), grid_cases(axes), "launch_period"), QUANTITIES
-    )
+    if study.mission.entry:
+        months, columns = _round_trips(MissionSpec.stored(study, mission), axes, pool)
+    else:
+        months, columns = _one_ways(order_of(study, halo), axes, pool)
+    dataset = grid_dataset(axes, columns, QUANTITIES)
     total = dataset.insertion_cost.values + months["burns"][:, 1:].sum(axis=1, keepdims=True)
-    events = [0, *brief.points(spec.patches), -1]
     dataset = dataset.assign(
         cost=Quantity("m/s", "all burns after injection").of(total, *axes),
         launch_epoch=Quantity(DAY, "Julian date, TDB").of(
             model.epoch_days + J2000_JD + np.add.outer(shifts, days), *axes
         ),
-        month_epoch=Quantity(DAY, "Julian date, TDB, of launch, each burn and entry").of(
-            model.days(months["times"][:, events]) + J2000_JD, "month_shift", "event"
+        month_epoch=Quantity(DAY, "Julian date, TDB, of launch, each burn and the end").of(
+            model.days(months["events"]) + J2000_JD, "month_shift", "event"
         ),
         month_burn_cost=Quantity("m/s", "size of the burn").of(
             months["burns"], "month_shift", "burn"
@@ -120,13 +166,11 @@ def build(study: MissionStudy, mission: xr.Dataset, pool: Fanning) -> xr.Dataset
             total <= section.budget_m_s, *axes
         )
     doubts = []
-    asked_m_s = (
-        np.array([np.nan if burn.size is None else burn.size for burn in brief.burns])
-        * system.speed_m_s
-    )
+    asked = [burn.size_m_s for burn in (study.mission.insertion, *study.mission.burns)]
+    asked_m_s = np.array(asked, dtype=float)
     for shift, reason, burns in zip(shifts, months["reason"], months["burns"], strict=True):
         if reason:
             doubts.append(f"The mission moved by {shift:+g} days failed: {reason}.")
         elif (np.abs(burns - asked_m_s) > 0.01).any():
             doubts.append(f"The mission moved by {shift:+g} days could not keep its burns' sizes.")
-    return warned(dataset.assign_attrs(system_attrs(system)), *doubts)
+    return warned(dataset.assign_attrs(system_attrs(model.system)), *doubts)

@@ -1,15 +1,14 @@
-"""The whole mission in the ephemeris, from first guesses that it makes itself."""
+"""The mission that returns to an entry, from first guesses that it makes itself."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
-from halostudy.common.arrays import Floats, norms
+from halostudy.common.arrays import norms
 from halostudy.common.dates import J2000_JD, format_days
 from halostudy.dynamics.earth import solar_time_hours
 from halostudy.dynamics.ephemeris import days_of
-from halostudy.dynamics.solar import SolarModel
 from halostudy.errors import CONVERGED, SolverError, StudyError
 from halostudy.mission import guess
 from halostudy.mission.backups import Backup
@@ -19,23 +18,20 @@ from halostudy.mission.patches import Patches, Trajectory
 from halostudy.mission.search import Design, orbit_sizes_km
 from halostudy.orbits.periodic import PeriodicOrbit
 from halostudy.references.manifolds import offset_km
-from halostudy.references.specs import OrbitSpec, with_model
+from halostudy.references.specs import OrbitSpec
 from halostudy.stages.mission.brief import brief_of
+from halostudy.stages.mission.described import PATH_SAMPLES, described, rotating
 from halostudy.stages.mission.settings import BackupSection, MissionStudy
 from halostudy.store.labels import (
-    AXIS,
-    COMPONENT,
-    DAY,
     EPOCH,
     ICRF,
     OUTCOME,
-    PULSATING,
     Quantity,
     axis,
     warned,
 )
 
-PATH_SAMPLES, BRANCH_SAMPLES, BRANCHES = 3000, 200, 12
+BRANCH_SAMPLES, BRANCHES = 200, 12
 
 
 def build(study: MissionStudy, halo: xr.Dataset, returns: xr.Dataset | None = None) -> xr.Dataset:
@@ -67,19 +63,27 @@ def build(study: MissionStudy, halo: xr.Dataset, returns: xr.Dataset | None = No
         mission = design.whole(brief, out, orbit, homes)
     except SolverError as error:
         raise StudyError(
-            f"mission.entry.date = {section.entry.date}: {error}. "
+            f"mission.entry.date = {study.value('mission.entry.date')}: {error}. "
             f"{_advice(brief, design.open_entries(brief, out))}"
         ) from error
     dataset = xr.merge(
         [
-            _describe(brief, mission),
+            described(
+                mission,
+                brief.launch,
+                brief.points(mission.patches),
+                halo.point,
+                orbit_sizes_km(mission),
+                periodic.period,
+            ),
+            _entry(brief, mission),
             _manifolds(orbit, offset),
             _backups(brief, mission, section.backup),
-        ]
+        ],
+        combine_attrs="override",
     )
     dataset["lissajous_epoch"] = EPOCH.of(model.days(epoch) + J2000_JD)
     failures = dataset.backup_reason.values[dataset.backup_status.values != CONVERGED]
-    dataset = with_model(dataset, model).assign_coords(COMPONENT | AXIS)
     return warned(dataset, *(f"A backup entry failed: {reason}." for reason in failures[:1]))
 
 
@@ -112,47 +116,12 @@ def _from_returns(
         yield guess.from_cr3bp(brief.model, orbit, departure, list(legs))
 
 
-def _rotating(
-    model: SolarModel, long_name: str, times: Floats, states: Floats, *dims: str
-) -> xr.Variable:
-    flat = model.to_rotating(states.reshape(-1, 6), times.ravel())
-    quantity = Quantity("1", f"{long_name} (nondimensional)", (*dims, "component"), PULSATING)
-    return quantity.of(flat.reshape(states.shape))
-
-
-def _describe(brief: Brief, mission: Trajectory) -> xr.Dataset:
-    model, system, times = brief.model, brief.model.system, mission.times
-    points, samples = brief.points(mission.patches), mission.path.even_times(PATH_SAMPLES)
-    path = _rotating(model, "state along the mission", samples, mission.path.at(samples), "sample")
-    sizes_km = orbit_sizes_km(mission)
-    state = Quantity("km, km/s", "", ("patch", "component"), ICRF)
+def _entry(brief: Brief, mission: Trajectory) -> xr.Dataset:
+    model, times = brief.model, mission.times
     variables = {
-        "epoch": EPOCH.of(model.days(times) + J2000_JD, "patch"),
-        "patch_time": Quantity(DAY, "from the launch date asked for").of(
-            times * system.time_days, "patch"
-        ),
-        "state_in": state._replace(long_name="state on arrival").of(
-            mission.states_in * system.state_units
-        ),
-        "state_out": state._replace(long_name="state on leaving").of(
-            mission.states_out * system.state_units
-        ),
-        "injection_cost": Quantity("m/s", "impulse that leaves the parking orbit").of(
-            brief.launch.injection(model, mission.states_out[0]) * system.speed_m_s
-        ),
-        "burn_patch": Quantity("1", "patch point of each burn; the first is the insertion").of(
-            points, "burn"
-        ),
-        "burn_cost": Quantity("m/s", "size of the burn").of(
-            norms(mission.impulses[points]) * system.speed_m_s, "burn"
-        ),
         "entry_solar_time": Quantity("hour", "apparent local solar time of entry").of(
             solar_time_hours(mission.states_in[-1, :3], model.days(times[-1]))
-        ),
-        "ay": Quantity("km", "largest |y| on the orbit").of(sizes_km["Ay"]),
-        "az": Quantity("km", "largest |z| on the orbit").of(sizes_km["Az"]),
-        "path": path,
-        "path_epoch": EPOCH.of(model.days(samples) + J2000_JD, "sample"),
+        )
     }
     units = {"altitude": "km", "flight_path": "degree", "latitude": "degree", "longitude": "degree"}
     for (name, unit), each in zip(units.items(), brief.entry.constraints(model), strict=True):
@@ -173,10 +142,10 @@ def _manifolds(orbit: Lissajous, offset: float) -> xr.Dataset:
     states = np.array([each.at(own) for each, own in zip(branches, times, strict=True)])
     samples = path.even_times(PATH_SAMPLES // 3)
     variables = {
-        "lissajous": _rotating(
+        "lissajous": rotating(
             model, "the Lissajous orbit", samples, path.at(samples), "lissajous_sample"
         ),
-        "manifold": _rotating(
+        "manifold": rotating(
             model,
             "its manifolds",
             times,

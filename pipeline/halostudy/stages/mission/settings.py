@@ -1,13 +1,14 @@
 """The `mission` section: the whole mission in the real ephemeris."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from halostudy.common.dates import parse_date
 from halostudy.stages.returns.settings import ReturnsStudy
 from halostudy.study.forces import ForcesSection
+from halostudy.study.system import PointName
 from halostudy.study.values import (
     DateText,
     NonNegative,
@@ -20,7 +21,9 @@ from halostudy.study.values import (
     refuse,
 )
 
-LONGEST_DAYS = 20 * 365
+LONGEST_DAYS = 20 * 365.25 + 1
+SOONEST_DAYS, USUAL_DAYS, LATEST_DAYS = 15.0, 150.0, 300.0
+"""From launch to the insertion of a one-way mission."""
 SourceName = Literal["manifold", "returns"]
 
 
@@ -30,7 +33,14 @@ class LissajousSection(Section):
     epoch: DateText | None = None
     """Of a crossing of y = 0 away from the Earth. By default, the one that suits the launch."""
     ay_km: Positive | None = None
-    """The largest |y|. The largest |z| is the halo's."""
+    """The largest |y|. By default the halo's."""
+    az_km: NonNegative | None = None
+    """One way only: the largest |z|. By default the halo's."""
+    phase_deg: Annotated[float, Field(ge=-360.0, le=360.0)] | None = None
+    """One way only: of the motion in z, at the orbit's first far crossing of y = 0, or at epoch.
+    0 is highest, 90 falling, 180 lowest. By default, the cheapest."""
+    avoid_sun_deg: Annotated[float, Field(gt=0.0, lt=45.0)] | None = None
+    """One way only: take the phase that stays longest this far from the Sun line."""
     hold_ay: bool = True
     """Refuse a mission whose largest |y| is over 15% from that."""
     hold_az: bool = True
@@ -58,6 +68,13 @@ class BurnSection(Section):
     date: DateText
     size_m_s: NonNegative | None = None
     """By default it is free, and is kept small."""
+
+
+class InsertionSection(BurnSection):
+    date: DateText | None = None  # type: ignore[assignment]
+    """With no entry it may be left out, for the cheapest."""
+    max_transfer_days: Annotated[float, Field(ge=SOONEST_DAYS, le=LATEST_DAYS)] | None = None
+    """The latest that a free date may be. By default 150."""
 
 
 class EntrySection(Section):
@@ -103,15 +120,19 @@ class LaunchPeriodSection(Section):
 
 
 class MissionSection(Section):
-    """Launch, Lissajous orbit, return and entry. It needs the ephemeris extra."""
+    """Launch and orbit, then an entry or an end_date. It needs the ephemeris extra."""
 
+    point: Annotated[PointName, any_case(PointName)] | None = None
+    """By default the halo's."""
     forces: ForcesSection = ForcesSection()
     lissajous: LissajousSection = LissajousSection()
     launch: LaunchSection
-    insertion: BurnSection
+    insertion: InsertionSection = InsertionSection()
     burns: Annotated[tuple[BurnSection, ...], Field(max_length=20)] = ()
     """Later ones, in order."""
-    entry: EntrySection
+    entry: EntrySection | None = None
+    end_date: DateText | None = None
+    """In place of an entry: the mission stays on its orbit until then."""
     return_from: Annotated[SourceName, any_case(SourceName)] = "manifold"
     """Where the first guess of the way home comes from."""
     backup: BackupSection = BackupSection()
@@ -120,12 +141,66 @@ class MissionSection(Section):
     @property
     def dates(self) -> list[tuple[tuple[str | int, ...], str]]:
         """Each event's key and date, in the order in which they must come."""
-        return [
+        events: list[tuple[tuple[str | int, ...], str | None]] = [
             (("launch", "date"), self.launch.date),
             (("insertion", "date"), self.insertion.date),
             *((("burns", index, "date"), burn.date) for index, burn in enumerate(self.burns)),
-            (("entry", "date"), self.entry.date),
+            (("entry", "date"), self.entry.date if self.entry else None),
+            (("end_date",), self.end_date),
         ]
+        return [(key, date) for key, date in events if date]
+
+    @property
+    def needs_halo(self) -> bool:
+        return bool(self.entry) or None in (self.point, self.lissajous.ay_km, self.lissajous.az_km)
+
+    def days_to(self, date: str) -> float:
+        return parse_date(date).days - parse_date(self.launch.date).days
+
+    @model_validator(mode="after")
+    def _has_one_ending(self) -> Self:
+        if bool(self.entry) == bool(self.end_date):
+            problem = "give this for a mission that stays, or entry for one that returns; not both."
+            raise refuse("end_date", value=self.end_date, problem=problem)
+        orbit, insertion = self.lissajous, self.insertion
+        if self.entry and not insertion.date:
+            raise refuse("insertion", "date", value=None, problem="an entry needs it. Add it.")
+        one_way_only = {
+            ("lissajous", "az_km"): orbit.az_km,
+            ("lissajous", "phase_deg"): orbit.phase_deg,
+            ("lissajous", "avoid_sun_deg"): orbit.avoid_sun_deg,
+            ("insertion", "max_transfer_days"): insertion.max_transfer_days,
+        }
+        return_only: dict[tuple[str, ...], Any] = {
+            ("burns",): [burn.date for burn in self.burns] or None,
+            ("insertion", "size_m_s"): insertion.size_m_s,
+            ("return_from",): self.return_from if self.return_from == "returns" else None,
+        }
+        for key, value in (one_way_only if self.entry else return_only).items():
+            if value is not None:
+                kind = "with an end_date, and no entry" if self.entry else "with an entry"
+                raise refuse(*key, value=value, problem=f"this is for a mission {kind}. Remove it.")
+        if orbit.avoid_sun_deg and orbit.phase_deg is not None:
+            problem = "avoid_sun_deg chooses it. Keep one of them."
+            raise refuse("lissajous", "phase_deg", value=orbit.phase_deg, problem=problem)
+        if insertion.date and insertion.max_transfer_days:
+            problem = "max_transfer_days is for a free date. Keep one of them."
+            raise refuse("insertion", "date", value=insertion.date, problem=problem)
+        return self
+
+    @model_validator(mode="after")
+    def _one_way_dates_are_possible(self) -> Self:
+        if not self.end_date:
+            return self
+        for key, date, least, most in [
+            (("insertion", "date"), self.insertion.date, SOONEST_DAYS, LATEST_DAYS),
+            (("end_date",), self.end_date, 2 * SOONEST_DAYS, LONGEST_DAYS),
+            (("lissajous", "epoch"), self.lissajous.epoch, 0.0, self.days_to(self.end_date)),
+        ]:
+            if date and not least <= self.days_to(date) <= most:
+                problem = f"it must come {least:g} to {most:,.0f} days after the launch. Change it."
+                raise refuse(*key, value=date, problem=problem)
+        return self
 
     @model_validator(mode="after")
     def _dates_are_in_order(self) -> Self:
@@ -145,8 +220,17 @@ class MissionStudy(ReturnsStudy):
 
     @model_validator(mode="after")
     def _mission_has_its_sources(self) -> Self:
-        if self.mission:
+        point = self.mission and self.mission.point
+        if self.mission and self.mission.needs_halo:
+            if not self.halo and not self.mission.entry:
+                problem = "give mission.point, with lissajous.ay_km and az_km; or add a halo."
+                raise refuse(
+                    "mission", "lissajous" if point else "point", value=None, problem=problem
+                )
             self.check_halo_for("mission")
+            if point and self.halo and self.halo.point not in (None, point):
+                problem = f"its halo is about {self.halo.point}. Remove it."
+                raise refuse("mission", "point", value=point, problem=problem)
         if self.mission and self.mission.return_from == "returns" and not self.returns:
             raise refuse("returns", value=None, problem="mission.return_from asks for it. Add it.")
         return self

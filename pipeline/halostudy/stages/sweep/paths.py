@@ -24,8 +24,7 @@ def corrected_section(sweep: xr.Dataset, stores: Mapping[str, xr.Dataset]) -> Se
     if sweep.reference == "nominal":
         path, setting = positions(sweep, reference.state), stores["halo"]
     else:
-        days = reference.get("path_time")
-        days = reference.path_epoch - reference.epoch[0] if days is None else days
+        days = reference.path_time
         path, setting = positions(sweep, reference.path[days <= sweep.latest_maneuver]), sweep
     curves = [Curve("Reference", path, BLUE, 1.8), *_corrected_curves(sweep)]
     delay = counted(sweep.example_tcm1_min[0].item(), "day")

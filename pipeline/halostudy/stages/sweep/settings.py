@@ -109,7 +109,7 @@ class SweepStudy(MissionStudy, NominalStudy, TrajectoryStudy):
     def reference_stores(self, *, of_mission: bool) -> tuple[str, ...]:
         """Those that hold the flight to correct, if there is one."""
         if of_mission:
-            return ("halo", "mission") if self.mission else ()
+            return ("mission",) if self.mission else ()
         return ("trajectory",) if self.trajectory else ("halo", "nominal") if self.nominal else ()
 
     @field_validator("sweep")
