@@ -7,6 +7,7 @@ from halostudy.compute.jobs import InProcess
 from halostudy.stages.sweep import build as sweep_stage
 from halostudy.stages.trade.keys import dimension_names
 from halostudy.stages.trade.outcome import Failure
+from halostudy.stages.trade.spread import first_of_the_least, varies
 from halostudy.stages.trade.stack import stacked
 from halostudy.store.labels import axis
 from halostudy.study.loading import merged
@@ -83,12 +84,12 @@ def test_a_default_that_follows_a_traded_key_follows_it_in_each_variant():
 def test_keys_may_be_nested_absent_or_in_a_list_and_values_words_or_ranges():
     given = merged(example("genesis-mission"), {"halo": {"az_km": None}})
     given["trade"] = {
-        "halo": {"az_km": {"start": 3e5, "stop": 4e5, "step": 1e5}, "branch": ["south", "north"]},
+        "halo": {"az_km": {"start": 4e5, "stop": 3e5, "step": -1e5}, "branch": ["south", "north"]},
         "mission.burns.1.date": "2003-06-01",
         "mission.launch.date": ["2001-01-16"],
     }
     loaded = load_study(given)
-    assert loaded.halo.az_km == 3e5
+    assert loaded.halo.az_km == 4e5
     assert dimension_names([*loaded.trade]) == ["az_km", "branch", "burns_1_date", "launch_date"]
     assert (
         loaded.variant({"mission.burns[1].date": "2003-06-01"}).mission.burns[1].date[-2:] == "01"
@@ -101,6 +102,8 @@ def test_keys_may_be_nested_absent_or_in_a_list_and_values_words_or_ranges():
         ({"halo.azkm": [1, 2]}, "Did you mean halo.az_km"),
         ({"halo.az_km": [-5, 1e5]}, "trade.halo.az_km: halo.az_km = -5: give a value above 0"),
         ({"halo.point": ["L1", "L3"]}, "use 'L1' or 'L2'"),
+        ({"system": ["sun-earth", "earth-mon"]}, "no such preset"),
+        ({"sweep.launch_error_m_s[0]": [1]}, "this list is sorted"),
         ({"halo.az_km": []}, "the list is empty"),
         ({"halo.az_km": [[1, 2]]}, "give numbers or words"),
         ({"halo.az_km": {"start": 1, "stop": 2}}, "step is missing"),
@@ -128,6 +131,12 @@ def test_stores_of_other_sizes_and_labels_stack_without_loss():
     assert whole.n.values.tolist() == [[1, -1], [-1, -1], [1, 1]]
     np.testing.assert_array_equal(whole.day, [[1, np.nan], [np.nan] * 2, [2, 3]])
     assert whole.own_most.values.tolist() == [2, -1, 4]
+
+
+def test_rounding_is_no_difference_between_variants():
+    costs = np.array([np.nan, 623.0571470, 623.0571462])
+    assert (varies(xr.DataArray(costs)), first_of_the_least(costs)) == (False, 1)
+    assert varies(xr.DataArray([623.05, 623.06]))
 
 
 @pytest.mark.slow

@@ -1,6 +1,6 @@
 """Ways back from the orbit to an entry."""
 
-import math
+from typing import Any
 
 from halostudy.stages.returns.settings import ReturnsStudy
 from halostudy.study.stage import Headline, Needs, Stage, Work
@@ -15,11 +15,18 @@ def _needs(study: ReturnsStudy) -> Needs | None:
     return Needs(keys=("manifold.offset_km", "returns"), inputs=("halo",), fans_out=True, work=work)
 
 
-_LEAST = Headline(
-    "return_cost",
-    "m/s",
-    "Cheapest return",
-    lambda returns: min(returns.cost.dropna("candidate").values, default=math.nan),
-    is_cost=True,
+def _least(costs: Any) -> float | None:
+    return min(costs.dropna("candidate").values, default=None)
+
+
+_HEADLINES = (
+    Headline("return_cost", "m/s", "Cheapest return", lambda own: _least(own.cost), is_cost=True),
+    Headline(
+        "return_via_l2_cost",
+        "m/s",
+        "Cheapest return by L2 with no loop",
+        lambda own: _least(own.cost.where(own.via_l2 & (own.loops == 0))),
+        is_cost=True,
+    ),
 )
-RETURNS = Stage("returns", ReturnsStudy, _needs, headlines=(_LEAST,), bulky_dims=("hit", "sample"))
+RETURNS = Stage("returns", ReturnsStudy, _needs, headlines=_HEADLINES, bulky_dims=("hit", "sample"))

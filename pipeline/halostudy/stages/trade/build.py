@@ -14,6 +14,7 @@ from halostudy.errors import CONVERGED
 from halostudy.stages.trade.keys import dimension_names, units_of
 from halostudy.stages.trade.outcome import Failure, Outcome
 from halostudy.stages.trade.settings import TradeStudy, Value, as_number
+from halostudy.stages.trade.spread import first_of_the_least, varies
 from halostudy.stages.trade.stack import stacked
 from halostudy.store.labels import OUTCOME, Quantity, axis, warned
 from halostudy.study.base import BaseStudy
@@ -97,7 +98,8 @@ def _summary(
 
     figures, variables = _figures(outcomes, stages), {}
     verdicts = [_verdict(each, figures, row) for row, each in enumerate(outcomes)]
-    fits = np.array([each.status == CONVERGED for each in verdicts])
+    is_solved = np.array([each.status == CONVERGED for each in verdicts])
+    fits = is_solved.copy()
     costs: dict[str, np.ndarray] = {}
     for headline, column in figures.items():
         name = f"found_{headline.name}" if headline.name in axes else headline.name
@@ -109,10 +111,15 @@ def _summary(
             fits &= ~(values > budgets)
         if headline.is_cost:
             costs[name] = values
-    varying = [name for name, values in costs.items() if len(set(values[np.isfinite(values)])) > 1]
+    # A cost that only some of the solved variants have tells them apart too.
+    varying = [
+        name
+        for name, own in costs.items()
+        if is_solved.any() and varies(xr.DataArray(np.nan_to_num(own[is_solved], nan=-1.0)))
+    ]
     objective, best = (varying or list(costs) or [""])[-1], np.zeros(len(asked), dtype=bool)
     if objective and np.isfinite(fitting := np.where(fits, costs[objective], np.nan)).any():
-        best[np.nanargmin(fitting)] = True
+        best[first_of_the_least(fitting)] = True
     doubts = [
         [text for store in each.stores.values() for text in store.attrs.get("warnings", ())]
         for each in outcomes

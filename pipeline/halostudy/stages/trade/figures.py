@@ -21,6 +21,7 @@ from halostudy.report.blocks import (
 )
 from halostudy.report.drawing import GREY, INK, RED, panels, picture, spread
 from halostudy.stages.trade.settings import TradeStudy
+from halostudy.stages.trade.spread import varies
 
 MOST_LINES, MOST_TICKS, MOST_NUMBERS = 8, 10, 80
 _STAR: Any = {"marker": "*", "ms": 15, "mfc": RED, "mec": "white", "ls": "", "zorder": 5}
@@ -28,7 +29,7 @@ _STAR: Any = {"marker": "*", "ms": 15, "mfc": RED, "mec": "white", "ls": "", "zo
 
 def sections(study: TradeStudy, stores: Stores) -> Iterator[Section]:
     trade = stores["trade"]
-    varying = [name for name in trade.headlines if _span(trade[name]) > 0]
+    varying = [name for name in trade.headlines if varies(trade[name])]
     varying.sort(key=lambda name: (name != trade.objective, -trade.headlines.index(name)))
     solved = int((trade.status == CONVERGED).sum())
     failed = trade.status.size - solved
@@ -58,11 +59,6 @@ def sections(study: TradeStudy, stores: Stores) -> Iterator[Section]:
 
 def _finite(values: xr.DataArray) -> xr.DataArray:
     return values.where(np.isfinite(values))
-
-
-def _span(values: xr.DataArray) -> float:
-    found = values.values[np.isfinite(values.values)]
-    return float(np.ptp(found)) if found.size else 0.0
 
 
 def _named(values: xr.DataArray) -> str:
@@ -115,6 +111,8 @@ def _best_tile(trade: xr.Dataset) -> Tile:
         detail = f"the least {_named(cost)} is {value}, at {where}"
         is_solved = point.status == CONVERGED
         return Tile("Best variant", "none fits", detail if is_solved else "none is solved", False)
+    if cost.where(trade.fits_budget).count() > 1 and not varies(cost.where(trade.fits_budget)):
+        where = "every variant that fits"
     if not any(f"{name}_budget" in trade for name in trade.headlines):
         return Tile("Best variant", value, f"{_named(cost)}, at {where}")
     fitting = f"{int(trade.fits_budget.sum()):,} of {cost.size:,} fit the budget"
@@ -124,8 +122,7 @@ def _best_tile(trade: xr.Dataset) -> Tile:
 def _picture(trade: xr.Dataset, name: str) -> Picture:
     """Lines and a map over the two keys with most values, and a line for each other one."""
     place = _place(trade)
-    values = _finite(trade[name])
-    felt = [dim for dim in place if (values.max(dim) > values.min(dim)).any()]
+    felt = [dim for dim in place if varies(trade[name], dim)]
     dims = felt or [dim for dim in place if trade.sizes[dim] > 1]
     dims.sort(key=lambda dim: -trade.sizes[dim])
 
@@ -146,8 +143,9 @@ def _picture(trade: xr.Dataset, name: str) -> Picture:
         _lines(panel, over(dim), name)
     for panel in axes[len(dims) :]:
         panel.set_visible(False)
-    if len(dims) > 2:
-        caption += f" Keys not drawn are held at {_described(trade.isel(place), dims)}."
+    held = [dim for dim in place if trade.sizes[dim] > 1 and (dim not in dims or len(dims) > 2)]
+    if held:
+        caption += f" A panel's other keys are held at {_described(trade.isel(place), held)}."
     if not np.isfinite(trade[name]).all():
         caption += " Gaps are variants that failed."
     return picture(figure, f"trade_{name}", caption)
@@ -166,7 +164,7 @@ def _lines(axes: Any, trade: xr.Dataset, name: str) -> None:
         axes.legend(title=others[0], fontsize=8, title_fontsize=8, ncols=2)
     else:
         axes.plot(x, values, style, ms=4, lw=1.2)
-    if (budget := trade.get(f"{name}_budget")) is not None and not _span(budget):
+    if (budget := trade.get(f"{name}_budget")) is not None and not varies(budget):
         axes.axhline(budget.max().item(), color=GREY, ls="--")
         axes.annotate(
             "Budget",

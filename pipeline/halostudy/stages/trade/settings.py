@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Annotated, Any, Self, TypeAlias
 
 from pydantic import BeforeValidator, TypeAdapter, ValidationError, ValidationInfo, model_validator
+from pydantic_core import ErrorDetails
 
 from halostudy.stages.trade.keys import is_absent, parts_of, with_value
 from halostudy.study.base import NO_RESULT_KEYS, BaseStudy
-from halostudy.study.document import dotted
+from halostudy.study.document import Where, dotted
 from halostudy.study.loading import explanations
 from halostudy.study.values import InputFile, Range, as_list, refuse
 
@@ -66,7 +67,7 @@ class TradeStudy(BaseStudy):
     """Keys of the study, such as halo.az_km, each with a list of values or a range. The study is
     run for every combination."""
 
-    def variant(self, values: Mapping[str, Value]) -> Self:
+    def variant(self, values: Mapping[str, Any]) -> Self:
         """The lone study with these values. It raises ValidationError if there is none."""
         content = self.as_given() | {"trade": None}
         for key, value in values.items():
@@ -92,7 +93,7 @@ class TradeStudy(BaseStudy):
                     raise ValueError("it is traded twice. Keep one of the two.")
                 trade[key] = _values(key, values, info)
                 if is_absent(given, where):
-                    given = with_value(given, where, trade[key][0])
+                    given = with_value(given, where, _values(key, as_list(values)[0], info)[0])
             except ValidationError as error:
                 problem = explanations(Range, error)[0][1].split(": ", 1)[-1]
                 raise refuse("trade", typed, value=values, problem=problem) from None
@@ -109,18 +110,45 @@ class TradeStudy(BaseStudy):
     def _traded_values_suit_their_keys(self) -> Self:
         """One that only conflicts with another key is left to fail as a variant."""
         for key, values in (self.trade or {}).items():
+            if self._is_in_a_set(parts_of(key)):
+                problem = "this list is sorted, so its entries have no places. Trade the whole key."
+                raise refuse("trade", key, value=None, problem=problem)
             for value in values:
                 try:
                     self.variant({key: value})
                 except LookupError:
                     raise _no_place(key, value) from None
                 except ValidationError as error:
-                    if any(fault["type"] != "value_error" for fault in error.errors()):
+                    if any(_is_of_the_value(fault, key) for fault in error.errors()):
                         problem = explanations(type(self), error)[0][1]
                         raise refuse("trade", key, value=None, problem=problem) from None
         return self
 
+    def _is_in_a_set(self, where: Where) -> bool:
+        """Whether it is an entry of a list that reads the same when reversed."""
+        entries = self.value(dotted(where[:-1])) if isinstance(where[-1], int) else None
+        if not isinstance(entries, tuple) or entries == entries[::-1]:
+            return False
+        try:
+            return (
+                self.variant({dotted(where[:-1]): entries[::-1]}).value(dotted(where[:-1]))
+                == entries
+            )
+        except ValidationError:
+            return False
+
+
+def _is_of_the_value(fault: ErrorDetails, key: str) -> bool:
+    """A conflict comes from `refuse`, which gives text, or from a whole section."""
+    is_own = isinstance(fault.get("ctx", {}).get("error"), Exception)
+    return fault["type"] != "value_error" or (
+        is_own and fault["loc"][: len(parts_of(key))] == parts_of(key)
+    )
+
 
 def _no_place(key: str, value: Any) -> ValidationError:
-    problem = "the study has no such place. Check the key; a list's entries count from 0."
+    problem = (
+        "the study has no such place. A list's entries count from 0, and a range's start, stop "
+        "and step are not keys."
+    )
     return refuse("trade", key, value=value, problem=problem)
