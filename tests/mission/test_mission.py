@@ -12,10 +12,13 @@ from halostudy.dynamics.model import transition
 from halostudy.dynamics.solar import Forces
 from halostudy.errors import SolverError, StudyError
 from halostudy.formats.tracks import read_track
+from halostudy.mission.aiming import coasts_through
 from halostudy.mission.constraints import Constraint, height_km
 from halostudy.mission.corrector import Conditions, correct
 from halostudy.mission.design import meet
+from halostudy.mission.launch import launch_leg
 from halostudy.mission.lissajous import Lissajous, shape_with
+from halostudy.mission.parking import Departures
 from halostudy.mission.patches import Patches, join_positions
 from halostudy.mission.search import Design, orbit_sizes_km
 from halostudy.references.specs import ArcsSpec, OrbitSpec
@@ -396,3 +399,16 @@ def test_an_entry_date_that_drifts_is_refused_with_dates_that_work():
         entering("2024-03-15")
     found = entering(str(refusal.value)[-11:-1])
     assert [found.ay.item(), found.az.item()] == pytest.approx([780_659, 440_000], rel=0.15)
+
+
+@pytest.mark.slow
+def test_a_launch_too_late_for_the_usual_way_still_gets_a_leg_that_dop853_flies(spec):
+    brief, patches, system = spec.brief, spec.patches, spec.system
+    point, launch = brief.points(patches)[0], brief.launch._replace(time=25 / system.time_days)
+    with pytest.raises(SolverError):
+        launch_leg(brief.model, launch, patches[: point + 1], patches.states[point, 3:])
+    place, time = patches.states[point, :3], patches.times[point]
+    leg = coasts_through(Departures(brief.model, launch), place, time)[0]
+    start = leg.states[0] * system.state_units, J2000_JD + brief.model.days(launch.time)
+    end = ephemeris_dop853(*start, (time - launch.time) * system.time_days, brief.model.forces)
+    assert np.linalg.norm(end[:3] - place * system.length_km) < 5.0

@@ -21,7 +21,7 @@ def _period_needs(study: MissionStudy) -> Needs | None:
     if not study.mission or not (period := study.mission.launch_period):
         return None
     is_one_way = not study.mission.entry  # Each of its days is designed afresh.
-    month_s = 8.0 * (2 * period.days + 1) if is_one_way else 5.0 + 0.8 * period.days
+    month_s = 12.0 * (2 * period.days + 1) if is_one_way else 5.0 + 2.0 * period.days
     return Needs(
         keys=("mission.launch_period",),
         inputs=("halo", "mission") if is_one_way and study.mission.needs_halo else ("mission",),

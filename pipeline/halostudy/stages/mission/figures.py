@@ -242,8 +242,8 @@ def launch_period_section(
             picture(
                 figure,
                 "launch_period",
-                "Each curve keeps one month's insertion point and way home. It ends where no "
-                "coast to that point is found."
+                "Each curve keeps one month's insertion point and way home. It leaps up where "
+                "the launch is too late for the usual way to that point."
                 if returns
                 else "Each launch has its own cheapest transfer to an orbit of the same size.",
             ),

@@ -1,7 +1,7 @@
 """The same mission in other months, and the cost of launching on each day around them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +15,12 @@ from halostudy.dynamics.geometry import Geometry
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.solar import SolarModel
 from halostudy.errors import SolverError
+from halostudy.mission.aiming import coasts_through
 from halostudy.mission.constraints import Launch
 from halostudy.mission.design import check_clear, in_another_month
 from halostudy.mission.launch import launch_leg
 from halostudy.mission.one_way import Order, design
+from halostudy.mission.parking import Departures
 from halostudy.mission.patches import Patches
 from halostudy.references.specs import system_attrs
 from halostudy.stages.mission.brief import MissionSpec, model_of
@@ -72,10 +74,17 @@ class DayJob:
         brief, patches, system = mission.brief, mission.patches, mission.system
         point, model = brief.points(patches)[0], brief.model
         launch = brief.launch._replace(time=brief.launch.time + case[1] / system.time_days)
-        leg = launch_leg(model, launch, patches[: point + 1], patches.states[point, 3:])
-        check_clear(leg)
-        impulse = (patches.states[point] - leg.states_in[-1])[3:]
-        return _costs(model, launch, leg.path, float(norms(impulse)))
+        onward = patches.states[point]
+        try:
+            leg = launch_leg(model, launch, patches[: point + 1], onward[3:])
+            check_clear(leg)
+            legs = [leg.path]
+        except SolverError:  # The usual way ends in a fold: after some day, it is too late for it.
+            legs = coasts_through(Departures(model, launch), onward[:3], patches.times[point])
+        if not legs:
+            raise SolverError("not_converged", "no coast to the insertion point was found")
+        costs = [float(norms((onward - each.end_state)[3:])) for each in legs]
+        return _costs(model, launch, legs[int(np.argmin(costs))], min(costs))
 
 
 @dataclass(frozen=True)
@@ -142,7 +151,11 @@ def build(
     if study.mission.entry:
         months, columns = _round_trips(MissionSpec.stored(study, mission), axes, pool)
     else:
-        months, columns = _one_ways(order_of(study, halo), axes, pool)
+        order = order_of(study, halo)
+        if order.zone_deg:  # The phase that suits it hardly depends on the date.
+            task = order.task.aiming(phase=float(np.radians(mission.phase.item())))
+            order = replace(order, task=task, zone_deg=None)
+        months, columns = _one_ways(order, axes, pool)
     dataset = grid_dataset(axes, columns, QUANTITIES)
     total = dataset.insertion_cost.values + months["burns"][:, 1:].sum(axis=1, keepdims=True)
     dataset = dataset.assign(
