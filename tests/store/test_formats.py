@@ -26,6 +26,7 @@ PROMISED = {
     "mission_sweep": "cost dcost_dlaunch_error",
     "mission_dispersion": "cost status dv99 dv_mean",
     "trajectory": "epoch state burn_time burn_cost burn_delta_v model_miss",
+    "launch_window": "injection_speed c3 ay z_min z_max sun_angle_min fits status eclipse",
     "trade": "status reason insertion_cost dv99 best",
 }
 

@@ -134,7 +134,9 @@ def _section_in(annotation: Any) -> type[BaseModel] | None:
 def _keys_at(section: type[BaseModel], where: Where) -> list[str]:
     for part in where:
         if isinstance(part, str):
-            section = _section_in(section.model_fields[part].annotation) or Range
+            field = section.model_fields[part]
+            typed_as = [getattr(each, "json_schema_input_type", None) for each in field.metadata]
+            section = next(filter(None, map(_section_in, [field.annotation, *typed_as])), Range)
     return list(section.model_fields)
 
 
