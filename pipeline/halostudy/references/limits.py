@@ -2,19 +2,27 @@
 
 import math
 
+import numpy as np
+
 from halostudy.corrections.cone import Cone
+from halostudy.corrections.navigation import Navigation
+from halostudy.dynamics.system import System
 from halostudy.errors import StudyError
 from halostudy.references.cells import CellJob, SolverSpec
 from halostudy.references.manifolds import offset_about
 from halostudy.references.subject import Subject
 from halostudy.study.base import BaseStudy
-from halostudy.study.corrections import CorrectionSection
+from halostudy.study.corrections import ConeSection, CorrectionSection, NavigationKeys
 
 TOLERANCE_KM = 0.5
 
 
+def cone_of(section: ConeSection | None) -> Cone | None:
+    return Cone(section.axis, math.radians(section.half_angle_deg)) if section else None
+
+
 def solver_spec(study: BaseStudy, subject: Subject, section: CorrectionSection) -> SolverSpec:
-    system, cone = subject.spec.system, section.cone
+    system = subject.spec.system
     scale_km = system.libration_distance(subject.point) * system.length_km
     return SolverSpec(
         reference=subject.spec,
@@ -23,7 +31,7 @@ def solver_spec(study: BaseStudy, subject: Subject, section: CorrectionSection) 
         min_maneuver_m_s=section.min_maneuver_m_s,
         offset_km=offset_about(study, scale_km),
         tolerance_km=min(TOLERANCE_KM, 1e-6 * scale_km),
-        cone=Cone(cone.axis, math.radians(cone.half_angle_deg)) if cone else None,
+        cone=cone_of(section.cone),
         later_days=section.later_maneuver_days,
     )
 
@@ -66,3 +74,16 @@ def check_days(
             f"{name}.{key} = {latest_days:g}: the {source} ends on day {span[1]:.4f}, so it cannot "
             "be rejoined then. Give an earlier day, or use the technique BOUNDED."
         )
+
+
+def navigation_of(section: NavigationKeys, system: System) -> Navigation:
+    sigmas = {}
+    if estimate := section.orbit_determination:
+        sigmas["position"] = estimate.position_sigma_km / system.length_km
+        sigmas["velocity"] = estimate.velocity_sigma_m_s / system.speed_m_s
+    if gates := section.execution:
+        sigmas["fixed_magnitude"] = gates.fixed_magnitude_m_s / system.speed_m_s
+        sigmas["proportional_magnitude"] = gates.proportional_magnitude_percent / 100
+        sigmas["fixed_pointing"] = gates.fixed_pointing_m_s / system.speed_m_s
+        sigmas["proportional_pointing"] = float(np.radians(gates.proportional_pointing_deg))
+    return Navigation(**sigmas)

@@ -100,3 +100,8 @@ class ExecutionSection(Section):
     proportional_magnitude_percent: NonNegative = 0.0
     fixed_pointing_m_s: NonNegative = 0.0
     proportional_pointing_deg: NonNegative = 0.0
+
+
+class NavigationKeys(Section):
+    orbit_determination: OrbitDeterminationSection | None = None
+    execution: ExecutionSection | None = None

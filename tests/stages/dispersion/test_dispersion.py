@@ -8,7 +8,7 @@ from halostudy.errors import StudyError
 from halostudy.formats.opm import read_covariance
 from halostudy.stages.dispersion import build as dispersion
 from halostudy.stages.dispersion.figures import dispersion_section
-from halostudy.stages.dispersion.statistics import summarise
+from halostudy.store.statistics import summarise
 from halostudy.study.document import Document
 from halostudy.study.loading import merged
 from halostudy.workflow.schema import check_study

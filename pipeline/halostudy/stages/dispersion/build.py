@@ -17,16 +17,15 @@ from halostudy.compute.jobs import Fanning
 from halostudy.corrections import injection
 from halostudy.corrections.navigation import Draws, Navigation, fly, linear_costs
 from halostudy.corrections.solver import Corrector
-from halostudy.dynamics.system import System
 from halostudy.errors import SolverError
 from halostudy.references.cells import CellJob
-from halostudy.references.limits import cell_job
+from halostudy.references.limits import cell_job, navigation_of
 from halostudy.references.specs import system_attrs
 from halostudy.references.subject import subject_of
 from halostudy.stages.dispersion.scatter import scattered
-from halostudy.stages.dispersion.settings import DispersionSection, DispersionStudy
-from halostudy.stages.dispersion.statistics import summarise
+from halostudy.stages.dispersion.settings import DispersionStudy
 from halostudy.store.labels import COMPONENT, DAY, ROTATING, Quantity, axis, warned
+from halostudy.store.statistics import summarise
 
 QUANTITIES = {
     "cost": Quantity("m/s", "total size of the impulses flown"),
@@ -86,7 +85,7 @@ def build(study: DispersionStudy, pool: Fanning, **stores: xr.Dataset) -> xr.Dat
         cells,
         section.technique,
         section.max_maneuvers,
-        _navigation(section, system),
+        navigation_of(section, system),
         section.cleanup_days or (),
         section.seed,
     )
@@ -170,16 +169,3 @@ def _launch_normals(seed: int, samples: int) -> Floats:
     with warnings.catch_warnings(action="ignore"):  # Of balance, if not a power of two.
         uniform = qmc.Sobol(9, rng=seed, bits=52).random(samples)
     return ndtri(uniform + 2.0**-53)
-
-
-def _navigation(section: DispersionSection, system: System) -> Navigation:
-    sigmas = {}
-    if estimate := section.orbit_determination:
-        sigmas["position"] = estimate.position_sigma_km / system.length_km
-        sigmas["velocity"] = estimate.velocity_sigma_m_s / system.speed_m_s
-    if gates := section.execution:
-        sigmas["fixed_magnitude"] = gates.fixed_magnitude_m_s / system.speed_m_s
-        sigmas["proportional_magnitude"] = gates.proportional_magnitude_percent / 100
-        sigmas["fixed_pointing"] = gates.fixed_pointing_m_s / system.speed_m_s
-        sigmas["proportional_pointing"] = float(np.radians(gates.proportional_pointing_deg))
-    return Navigation(**sigmas)

@@ -8,8 +8,7 @@ from halostudy.stages.sweep.settings import SweepStudy, is_one_state
 from halostudy.study.corrections import (
     MAX_CELLS,
     CorrectionSection,
-    ExecutionSection,
-    OrbitDeterminationSection,
+    NavigationKeys,
     Technique,
 )
 from halostudy.study.values import (
@@ -76,7 +75,7 @@ class CovarianceSection(Section):
         return self
 
 
-class DispersionSection(CorrectionSection):
+class DispersionSection(NavigationKeys, CorrectionSection):
     """Random launches, each corrected at least cost. Limits not given here are the sweep's."""
 
     samples: Annotated[Count, Field(ge=2)] = 1000
@@ -95,8 +94,6 @@ class DispersionSection(CorrectionSection):
     """On each of two axes."""
     covariance: CovarianceSection | None = None
     """Its errors add to those of speed and pointing."""
-    orbit_determination: OrbitDeterminationSection | None = None
-    execution: ExecutionSection | None = None
     cleanup_days: Positives | None = None
     """When the way is planned afresh, from a new estimate."""
 

@@ -10,10 +10,17 @@ PERCENTILES = np.array([50.0, 90.0, 95.0, 99.0])
 TAILS = np.array([0.025, 0.975])
 
 
+def share_interval(hits: np.ndarray, count: int) -> np.ndarray:
+    """Clopper and Pearson's, along a new last axis."""
+    low = np.nan_to_num(beta.ppf(TAILS[0], hits, count - hits + 1), nan=0.0)
+    high = np.nan_to_num(beta.ppf(TAILS[1], hits + 1, count - hits), nan=1.0)
+    return np.stack([low, high], axis=-1)
+
+
 def summarise(
-    cost: xr.DataArray, linear: xr.DataArray, budget_m_s: float | None
+    cost: xr.DataArray, linear: xr.DataArray | None, budget_m_s: float | None
 ) -> dict[str, xr.Variable]:
-    """Over the last dimension. The one before it is the delay.
+    """Over the last dimension. With a budget, the one before it is the delay.
 
     The intervals are those of independent samples, and so are cautious for quasi-random ones.
     """
@@ -26,7 +33,6 @@ def summarise(
     values, intervals = padded[..., own_ranks], padded[..., ranks]
     mean = ranked.mean(axis=-1)
     spread = np.nan_to_num(cost.values).std(axis=-1, ddof=1) / np.sqrt(count)
-    ranked_linear = np.sort(linear.values)
 
     def speed(long_name: str, data: np.ndarray, *more: str) -> xr.Variable:
         return Quantity("m/s", long_name).of(data, *dims, *more)
@@ -43,16 +49,17 @@ def summarise(
         "dv_percentile_interval": speed("of dv_percentile", intervals, "percentile", "bound"),
         "dv99": speed("99th percentile of the cost; infinite if over 1% failed", values[..., -1]),
         "dv99_interval": speed("of dv99", intervals[..., -1, :], "bound"),
-        "dv_mean_linear": speed("mean of cost_linear", ranked_linear.mean(axis=-1)),
-        "dv99_linear": speed(
-            "99th percentile of cost_linear", ranked_linear[..., own_ranks[-1] - 1]
-        ),
     }
+    if linear is not None:
+        ranked_linear = np.sort(linear.values)
+        variables |= {
+            "dv_mean_linear": speed("mean of cost_linear", ranked_linear.mean(axis=-1)),
+            "dv99_linear": speed(
+                "99th percentile of cost_linear", ranked_linear[..., own_ranks[-1] - 1]
+            ),
+        }
     if budget_m_s:
         within = (ranked <= budget_m_s).sum(axis=-1)
-        # Clopper and Pearson's interval.
-        low = np.nan_to_num(beta.ppf(TAILS[0], within, count - within + 1), nan=0.0)
-        high = np.nan_to_num(beta.ppf(TAILS[1], within + 1, count - within), nan=1.0)
         fitting = np.logical_and.accumulate(values[..., -1] <= budget_m_s, axis=-1).sum(axis=-1)
         variables |= {
             "budget": Quantity("m/s", "budget").of(budget_m_s),
@@ -60,7 +67,7 @@ def summarise(
                 within / count, *dims
             ),
             "p_within_budget_interval": Quantity("1", "of p_within_budget").of(
-                np.stack([low, high], axis=-1), *dims, "bound"
+                share_interval(within, count), *dims, "bound"
             ),
             "latest_tcm1": Quantity(DAY, "longest delay studied whose dv99 fits; NaN if none").of(
                 np.append(np.nan, cost[dims[-1]].values)[fitting], *dims[:-1]
