@@ -15,7 +15,14 @@ import numpy as np
 
 from halostudy.common.arrays import Floats
 from halostudy.dynamics.compiler import prepare_compiler
-from halostudy.dynamics.integrators import LANES, fly_batches, fly_steps, split_field
+from halostudy.dynamics.integrators import (
+    FLEET_LANES,
+    LANES,
+    fly_batches,
+    fly_fleet,
+    fly_steps,
+    split_field,
+)
 from halostudy.dynamics.model import Field
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.symbolic import Equations, field_derivatives, with_transition
@@ -71,6 +78,12 @@ class _Compiled(threading.local):
         )
 
     @cached_property
+    def fleet(self) -> Any:
+        return heyoka.taylor_adaptive_batch(
+            equations_of_motion()[0], np.zeros((6, FLEET_LANES)), tol=FLOW_TOLERANCE
+        )
+
+    @cached_property
     def derivatives(self) -> Any:
         return field_derivatives(equations_of_motion()[0])
 
@@ -104,6 +117,10 @@ class Cr3bp:
         integrator.pars[:] = self.system.mu
         ends, matrices = fly_batches(integrator, states - self._origin, starts, ends)
         return ends + self._origin, matrices
+
+    def fleet(self, states: Floats, start: float, end: float) -> Floats:
+        _compiled.fleet.pars[:] = self.system.mu
+        return fly_fleet(_compiled.fleet, states - self._origin, start, end) + self._origin
 
     def field(self, states: Floats, times: Floats) -> Field:
         positions = np.ascontiguousarray((states - self._origin)[:, :3].T)

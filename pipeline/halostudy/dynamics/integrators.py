@@ -13,6 +13,7 @@ from halostudy.errors import SolverError
 
 LANES = 8
 """Arcs flown at once in vector registers."""
+FLEET_LANES = 16
 MAX_FLOW_STEPS = 500
 MAX_COAST_STEPS = 20_000
 
@@ -78,6 +79,24 @@ def fly_batches(
         raise _lost()
     rows = np.ascontiguousarray(columns[:, :count].T)
     return rows[:, :6], rows[:, 6:].reshape(count, 6, 6)
+
+
+def fly_fleet(integrator: Any, states: Floats, start: float, end: float) -> Floats:
+    """Many states over one span. Each takes its own steps; one that cannot be flown ends as NaN."""
+    count = len(states)
+    lanes = np.minimum(np.arange(count + -count % FLEET_LANES), count - 1)
+    batches = states[lanes].reshape(-1, FLEET_LANES, 6).mT.copy()
+    work, clock, reached = integrator.state, integrator.time, np.empty(batches[:, 0].shape)
+    for batch, times in zip(batches, reached, strict=True):
+        work[:] = batch
+        integrator.set_time(start)
+        integrator.propagate_until(end, max_steps=MAX_FLOW_STEPS)
+        batch[:], times[:] = work, clock
+    ends = batches.mT.reshape(-1, 6)[:count]
+    is_short = ~(np.abs(reached.ravel()[:count] - end) < 1e-12) | ~np.isfinite(ends.sum(axis=1))
+    for row in np.flatnonzero(is_short):  # One lane's fault stops its whole batch.
+        ends[row] = fly_fleet(integrator, states[[row]], start, end) if count > 1 else np.nan
+    return ends
 
 
 def split_field(columns: Floats) -> Field:

@@ -44,6 +44,9 @@ class ForceModel(Protocol):
     def flow(self, states: Floats, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
         """Fly n short arcs, through any body: their end states and transition matrices."""
 
+    def fleet(self, states: Floats, start: float, end: float) -> Floats:
+        """Fly n states forward over one span, through any body. NaN for one that cannot be."""
+
     def field(self, states: Floats, times: Floats) -> Field: ...
 
     def clearance(self, states: Floats, times: Floats) -> Floats:

@@ -5,6 +5,7 @@ coefficients are runtime parameters, which are swapped at the records' ends.
 """
 
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, ClassVar
@@ -17,7 +18,14 @@ from halostudy.common.arrays import Floats, Integers, norms
 from halostudy.dynamics.compiler import prepare_compiler
 from halostudy.dynamics.ephemeris import ASTRONOMICAL_UNIT_KM, GM_KM3_S2, body_states, check_span
 from halostudy.dynamics.frames import RotatingFrame, pair_with
-from halostudy.dynamics.integrators import LANES, fly_batches, fly_steps, split_field
+from halostudy.dynamics.integrators import (
+    FLEET_LANES,
+    LANES,
+    fly_batches,
+    fly_fleet,
+    fly_steps,
+    split_field,
+)
 from halostudy.dynamics.model import Field
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.symbolic import Equations, field_derivatives, with_transition
@@ -104,6 +112,12 @@ class _Compiled(threading.local):
     def flower(self) -> Any:
         return heyoka.taylor_adaptive_batch(
             with_transition(self.equations), np.ones((42, LANES)), tol=1e-14, compact_mode=True
+        )
+
+    @cached_property
+    def fleet(self) -> Any:
+        return heyoka.taylor_adaptive_batch(
+            self.equations, np.ones((6, FLEET_LANES)), tol=1e-14, compact_mode=True
         )
 
     @cached_property
@@ -198,19 +212,36 @@ class SolarModel:
         return np.column_stack([self._parameters(record) for record in records])
 
     def coast(self, state: Floats, start: float, end: float, *, solid: bool = True) -> Path:
-        integrator, sense = self._compiled.coaster, 1 if end >= start else -1
+        integrator = self._compiled.coaster
         integrator.pars[-2:] = (
             solid * np.array([EARTH_RADIUS_KM, MOON_RADIUS_KM]) / self.system.length_km
         )
+
+        def stops() -> Iterator[float]:
+            for parameters, stop in self._stretches(start, end):
+                integrator.pars[:-2] = parameters
+                yield stop
+
+        return fly_steps(integrator, state, start, stops(), ("Earth", "Moon"))
+
+    def _stretches(self, start: float, end: float) -> Iterator[tuple[Floats, float]]:
+        """For each record on the way, its parameters and the time at which to stop in it."""
+        sense = 1 if end >= start else -1
         first, last = self._records(np.array([start, end]), np.array([sense, -sense]))
         records = range(first, first + sense * max(sense * (last - first) + 1, 1), sense)
+        for record in records:
+            yield (
+                self._parameters(record),
+                end if record == records[-1] else self._edges(record, sense),
+            )
 
-        def stretches() -> Any:
-            for record in records:
-                integrator.pars[:-2] = self._parameters(record)
-                yield end if record == records[-1] else self._edges(record, sense)
-
-        return fly_steps(integrator, state, start, stretches(), ("Earth", "Moon"))
+    def fleet(self, states: Floats, start: float, end: float) -> Floats:
+        integrator, states = self._compiled.fleet, states.copy()
+        for parameters, stop in self._stretches(start, end):
+            integrator.pars[:] = parameters[:, None]
+            rows = np.isfinite(states[:, 0])
+            states[rows], start = fly_fleet(integrator, states[rows], start, stop), stop
+        return states
 
     def flow(self, states: Floats, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
         states, now, senses = states.copy(), starts.copy(), np.where(ends >= starts, 1, -1)
