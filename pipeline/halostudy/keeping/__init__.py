@@ -1,0 +1,1 @@
+"""Station keeping: the burns that hold a spacecraft to an unstable orbit."""
