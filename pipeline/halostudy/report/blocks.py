@@ -106,6 +106,7 @@ class Sheet:
 class Place(IntEnum):
     """On the page: answers first, then what lies behind them."""
 
+    TOP = auto()
     LEAD = auto()
     ANSWER = auto()
     """Here a later stage comes first, as its answer is the fuller one."""

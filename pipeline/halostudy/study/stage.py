@@ -82,8 +82,10 @@ class Stage(Generic[OwnStudy]):
     """The study as far as this stage knows it. It stands in the stage's folder."""
     needs: Callable[[OwnStudy], Needs | None]
     """None for a study that does not turn it on."""
-    build: str = ".build:build"
-    """Takes the study, its inputs and any pool, and returns the dataset."""
+    build: str | None = ".build:build"
+    """Takes the study, its inputs and any pool, and returns the dataset. With None, the stage has
+    no
+    rule or store, and only draws what others have stored."""
     figures: str | None = ".figures:sections"
     """Takes the study and every store by name, and yields its sections of the report."""
     warning_prefix: str = ""
@@ -97,9 +99,11 @@ class Stage(Generic[OwnStudy]):
     def is_traded(self) -> bool:
         return self.stacked or bool(self.headlines)
 
-    def module(self, function: str) -> str:
+    def module(self, function: str | None) -> str:
         """Of a function named as "module:name", from the stage's folder."""
+        assert function
         return resolve_name(function.partition(":")[0], self.schema.__module__.rpartition(".")[0])
 
-    def load(self, function: str) -> Callable[..., Any]:
+    def load(self, function: str | None) -> Callable[..., Any]:
+        assert function
         return getattr(import_module(self.module(function)), function.partition(":")[2])

@@ -44,7 +44,7 @@ class Plan:
     def __init__(self, study: BaseStudy) -> None:
         self.study, self.stages, self.needs = study, dict[str, Stage[Any]](), dict[str, Needs]()
         for stage in STAGES:
-            if needs := stage.needs(study):
+            if stage.build and (needs := stage.needs(study)):
                 self.needs[stage.name] = self._over_variants(needs) if needs.varied else needs
                 self.stages[stage.name] = stage
         self.needs["report"], self.stages["report"] = self._report_needs(), REPORT
@@ -53,7 +53,8 @@ class Plan:
 
     def _report_needs(self) -> Needs:
         rows = sum(needs.work.table_rows for needs in self.needs.values())
-        shown = (key for needs in self.needs.values() for key in needs.shown_keys)
+        every = filter(None, (stage.needs(self.study) for stage in STAGES))
+        shown = (key for needs in every for key in needs.shown_keys)
         work = Work(2.0 + 4e-5 * rows, cases=rows, stored_share=0.5)
         return Needs(keys=("name", "published", *shown), inputs=tuple(self.needs), work=work)
 
@@ -157,12 +158,14 @@ class Plan:
 
     def _modules(self, name: str) -> list[str]:
         stage = self.stages[name]
-        drawn = self.stages.values() if stage is REPORT else ()
+        drawn = [e for e in STAGES if stage is REPORT and (e.name in self.stages or not e.build)]
         figures = (each.module(each.figures) for each in drawn if each.figures)
         modules = [stage.module(stage.build), *figures]
         if self.needs[name].varied:
             modules.append("halostudy.workflow.variants")
-            modules += [each.module(part) for each in STAGES for part in (each.build, ".__init__")]
+            modules += [
+                each.module(part) for each in STAGES for part in (each.build, ".__init__") if part
+            ]
         return modules
 
     def log(self, name: str) -> Path:

@@ -48,5 +48,5 @@ def _sections(study: BaseStudy, stores: Stores) -> Iterator[tuple[int, Section]]
     """Each with its stage's place in the list. The caller's own style is left as it was."""
     with matplotlib.style.context(["default", LOOK]):
         for index, stage in enumerate(STAGES):
-            if stage.figures and stage.name in stores:
+            if stage.figures and (stage.name in stores or not stage.build):
                 yield from ((index, each) for each in stage.load(stage.figures)(study, stores))

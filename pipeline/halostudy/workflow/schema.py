@@ -27,7 +27,7 @@ class Study(_EveryKey):
 
     @model_validator(mode="after")
     def _asks_for_something(self) -> Self:
-        if not any(stage.needs(self) for stage in STAGES):
+        if not any(stage.build and stage.needs(self) for stage in STAGES):
             raise refuse("halo", value=None, problem="it is missing: add it, or a trajectory.")
         return self
 
