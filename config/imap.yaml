@@ -27,3 +27,18 @@ dispersion:
   samples: 256
   tcm1_min_days: [1, 2]
   launch_error_sigma_m_s: 2
+
+# These errors are assumed, as is the spacecraft.
+station_keeping:
+  years: 4.5
+  interval_days: [21, 42, 63, 91]
+  orbit_determination: {position_sigma_km: 10, velocity_sigma_m_s: 0.01}
+  execution: {proportional_magnitude_percent: 2, proportional_pointing_deg: 1}
+  solar_pressure: {area_to_mass_m2_kg: 0.01, sigma_percent: 5}
+  missed_burn_percent: 1
+
+budget:
+  margin_percent: 10
+  dry_mass_kg: 750
+  isp_s: 220
+  propellant_kg: 100

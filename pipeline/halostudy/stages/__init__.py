@@ -20,6 +20,8 @@ _IN_ORDER = [
     "mission:LAUNCH_PERIOD",
     "sweep:MISSION_SWEEP",
     "dispersion:MISSION_DISPERSION",
+    "station_keeping:STATION_KEEPING",
+    "budget:BUDGET",
     "launch_window:LAUNCH_WINDOW",
     "trade:TRADE",
 ]

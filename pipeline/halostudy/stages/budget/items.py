@@ -1,0 +1,129 @@
+"""The lines of the budget, each counted once."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from halostudy.report.blocks import Stores, counted
+from halostudy.stages.budget.settings import BudgetSection
+
+YEAR_DAYS = 365.25
+
+
+class Item(NamedTuple):
+    name: str
+    cost_m_s: float
+    """Infinite or NaN if it is not known."""
+    basis: str
+
+
+class Keeping(NamedTuple):
+    """The recommended way, in m/s a year."""
+
+    mean: float
+    dv99: float
+    years_flown: float
+    way: str
+
+    @classmethod
+    def of(cls, keeping: xr.Dataset) -> "Keeping":
+        years = keeping.years.item()
+        if not keeping.recommended.any():
+            return cls(np.nan, np.nan, years, "no way studied keeps 99% of the samples")
+        best = keeping.isel(keeping.recommended.argmax(...))
+        way = f"{best.strategy.item()} every {counted(best.interval.item(), 'day')}"
+        return cls(best.dv_mean_kept_per_year.item(), best.dv99_per_year.item(), years, way)
+
+    @property
+    def scatter(self) -> float:
+        return max(self.dv99 - self.mean, 0.0) * self.years_flown**0.5
+
+    def over(self, years: float) -> float:
+        """At 99%. The mean grows with the years, and the scatter about it with their root."""
+        return self.mean * years + self.scatter * years**0.5
+
+    def years_for(self, cost_m_s: float) -> float:
+        root = self.scatter + np.sqrt(self.scatter**2 + 4 * self.mean * cost_m_s)
+        return float((2 * cost_m_s / root) ** 2) if root else np.inf
+
+
+def reference_of(stores: Stores) -> str | None:
+    """The flight that is budgeted. It is the one that station keeping keeps to."""
+    return next((name for name in ("trajectory", "mission", "nominal") if name in stores), None)
+
+
+def lifetime_years(section: BudgetSection, stores: Stores) -> float:
+    keeping, mission = stores["station_keeping"], stores.get("mission")
+    if section.lifetime_years:
+        return section.lifetime_years
+    if keeping.reference == "mission" and mission is not None and "entry_altitude" not in mission:
+        return (mission.patch_time[-1] - keeping.start_time).item() / YEAR_DAYS
+    return keeping.years.item()
+
+
+def fixed_items(section: BudgetSection, stores: Stores) -> Iterator[Item]:
+    """All but station keeping. The launcher's injection is not the spacecraft's."""
+    source, covered_days = reference_of(stores), -np.inf
+    prefix = "mission_" * (source == "mission")
+    corrections = stores.get(f"{prefix}dispersion", stores.get(f"{prefix}sweep"))
+    if corrections is not None:
+        covered_days = corrections.latest_maneuver.item()
+        yield _corrections(corrections, section.tcm1_min_days)
+    if source:
+        yield from _planned(source, stores, covered_days)
+    if "returns" in stores and not (source == "mission" and "entry_altitude" in stores["mission"]):
+        yield _return(stores["returns"])
+
+
+def _corrections(store: xr.Dataset, delay_days: float | None) -> Item:
+    """A correction's cost is that of every burn until its last day, the planned ones too."""
+    own = store.sel(tcm1_min=delay_days) if delay_days else store.isel(tcm1_min=0)
+    if "dv99" in own:
+        name, technique, cost = "Launch corrections at 99%", own.technique, own.dv99.min().item()
+        basis = f"launch bias {own.dv99.idxmin().item():+g} m/s, " if own.dv99.ndim else ""
+    else:
+        technique = "HOI" if "HOI" in own.technique else own.technique.values[-1]
+        cost = own.cost.sel(technique=technique).isel(max_maneuvers=-1).max(skipna=False).item()
+        name, basis = "Launch corrections, worst case", "the sweep's dearest launch error, "
+    basis += f"{technique} from day {own.tcm1_min.item():g} to day {own.latest_maneuver.item():.4g}"
+    if technique == "BOUNDED":
+        return Item(name, cost, f"{basis}; onto any orbit that stays, so with no insertion")
+    return Item(
+        name, cost, f"{basis}; the planned burns of those days, such as the insertion, are in it"
+    )
+
+
+def _planned(source: str, stores: Stores, after_days: float) -> Iterator[Item]:
+    own = stores[source]
+    if source == "nominal":
+        if np.isinf(after_days):
+            cost = own.get("least_cost", own.insertion_cost).item()
+            yield Item(
+                "Insertion", cost, f"on day {own.insertion_time.item():.1f}, with no launch error"
+            )
+        return
+    days = (own.patch_time[own.burn_patch] if source == "mission" else own.burn_time).values
+    counts, basis = days > after_days, f"of the {source}"
+    if source == "trajectory":
+        counts &= ~own.burn_by_launcher.values
+        if "station_keeping" in stores and "flown_burn_time" in stores["station_keeping"]:
+            counts &= ~np.isin(days, stores["station_keeping"].flown_burn_time.values)
+            basis += ", without its own station keeping"
+    if counts.any():
+        first, last = days[counts][[0, -1]]
+        when = f"on day {first:.1f}" if first == last else f"from day {first:.1f} to day {last:.1f}"
+        cost = own.burn_cost.values[counts].sum()
+        yield Item("Planned burns", cost, f"{counted(counts.sum(), 'burn')} {basis}, {when}")
+
+
+def _return(returns: xr.Dataset) -> Item:
+    by_l2 = returns.cost.where(returns.via_l2 & (returns.loops == 0))
+    for costs, basis in [
+        (by_l2, "the cheapest by L2 with no loop"),
+        (returns.cost, "the cheapest"),
+    ]:
+        if costs.notnull().any():
+            return Item("Return", costs.min().item(), basis)
+    return Item("Return", np.nan, "none was found")

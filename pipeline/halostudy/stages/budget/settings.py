@@ -1,0 +1,43 @@
+"""The `budget` section."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from halostudy.stages.dispersion.settings import DispersionStudy
+from halostudy.study.values import Positive, Section, refuse
+
+
+class BudgetSection(Section):
+    """How the report adds up the mission's delta-v. Changing it reruns only the report."""
+
+    margin_percent: Annotated[float, Field(ge=0.0, le=1000.0)] = 10.0
+    lifetime_years: Annotated[float, Field(gt=0.0, le=100.0)] | None = None
+    """Of station keeping. By default a one-way mission's, or else station_keeping.years."""
+    tcm1_min_days: Positive | None = None
+    """The delay whose corrections are counted. By default the shortest studied."""
+    dry_mass_kg: Positive | None = None
+    isp_s: Annotated[float, Field(ge=1.0, le=100_000.0)] | None = None
+    """With the dry mass, it gives the propellant."""
+    propellant_kg: Positive | None = None
+    """What the tank holds. It gives the lifetime."""
+
+    @model_validator(mode="after")
+    def _has_the_whole_engine(self) -> Self:
+        for key in ("dry_mass_kg", "isp_s"):
+            if (self.dry_mass_kg or self.isp_s or self.propellant_kg) and not getattr(self, key):
+                raise refuse(key, value=None, problem="the rocket equation needs it too. Add it.")
+        return self
+
+
+class BudgetStudy(DispersionStudy):
+    budget: BudgetSection | None = None
+
+    @model_validator(mode="after")
+    def _budgets_delay_is_studied(self) -> Self:
+        days, corrections = self.value("budget.tcm1_min_days"), self.dispersion or self.sweep
+        if days and days not in (corrections.tcm1_min_days if corrections else ()):
+            name = "sweep" if self.sweep and not self.dispersion else "dispersion"
+            problem = f"it is not among {name}.tcm1_min_days. Add it there, or give one of those."
+            raise refuse("budget", "tcm1_min_days", value=days, problem=problem)
+        return self

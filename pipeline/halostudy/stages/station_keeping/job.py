@@ -1,0 +1,73 @@
+"""Station keeping as plain values for a worker, in the analyst's units."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from halostudy.dynamics.system import Point
+from halostudy.keeping.flights import CHECKPOINTS, SQUADRON, Hardships, Schedule
+from halostudy.keeping.gains import Strategy
+from halostudy.keeping.station import LEAST_TURNS_AHEAD, Station, continued
+from halostudy.orbits.region import Region
+from halostudy.references.specs import ArcsSpec, OrbitSpec
+
+
+@dataclass(frozen=True)
+class StationSpec:
+    path: OrbitSpec | ArcsSpec
+    point: Point
+    start: float
+    """A share of an orbit's period, or a day of the arcs."""
+    span_days: float
+    is_one_state: bool = False
+    """Whose own coast falls away, so that the path kept to is the nearest that stays."""
+
+    @lru_cache(maxsize=4)  # noqa: B019 - the cache is small, and keyed by value on purpose.
+    def build(self) -> Station:
+        day = self.path.system.time_days
+        if isinstance(self.path, OrbitSpec):
+            orbit = self.path.build()
+            return Station.on_orbit(
+                orbit, Region(orbit.model, self.point), self.start, self.span_days / day
+            )
+        arcs, start, span = self.path.build(), self.start / day, self.span_days / day
+        region = Region(arcs.model, self.point)
+        if self.is_one_state:
+            end = start + span + (LEAST_TURNS_AHEAD + 0.1) * region.period
+            arcs = continued(arcs, region, arcs.launch_time, end)
+        return Station.on_arcs(arcs, region, start, span)
+
+
+@dataclass(frozen=True)
+class KeepingJob:
+    station: StationSpec
+    hardships: Hardships
+    lqr_days: float
+    seed: int
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        each = dict.fromkeys(["cost", "n_maneuvers", "lost_time", "max_distance"], (SQUADRON,))
+        return each | {"distance": (SQUADRON, CHECKPOINTS), "checkpoint_time": (CHECKPOINTS,)}
+
+    @lru_cache(maxsize=4)  # noqa: B019
+    def schedule(self, strategy: Strategy, interval_days: float) -> Schedule:
+        interval, patience = (
+            np.array([interval_days, self.lqr_days]) / self.station.path.system.time_days
+        )
+        return Schedule(self.station.build(), self.hardships, strategy, interval, patience)
+
+    def solve(self, case: tuple[Strategy, float, int, int]) -> dict[str, Any]:
+        """A case is a strategy, an interval, a squadron's number, and how many of it fly."""
+        schedule, system = self.schedule(*case[:2]), self.station.path.system
+        flown, start = schedule.fly(self.seed, *case[2:]), schedule.station.start
+        return {
+            "cost": flown.cost * system.speed_m_s,
+            "n_maneuvers": flown.burns,
+            "lost_time": (flown.lost_time - start) * system.time_days,
+            "max_distance": flown.farthest * system.length_km,
+            "distance": flown.distances * system.length_km,
+            "checkpoint_time": (schedule.checkpoints - start) * system.time_days,
+        }
