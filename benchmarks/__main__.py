@@ -1,12 +1,13 @@
 import argparse
 
-from benchmarks import cells, flown, manifolds, returns, scale
+from benchmarks import cells, flown, keeping, manifolds, returns, scale
 
 QUICK = {
     "cells": cells.main,
     "manifolds": manifolds.main,
     "returns": returns.main,
     "flown": flown.main,
+    "keeping": keeping.main,
 }
 PARTS = QUICK | {"scale": scale.main}
 

@@ -19,6 +19,10 @@ from halostudy.workflow.schema import Study
 ROOT = Path(__file__).parent.parent
 OUTSIDE = ROOT.parent / "shared" / "outside"
 GENESIS = yaml.safe_load((ROOT / "config/genesis.yaml").read_text())
+NAVIGATION = {
+    "orbit_determination": {"position_sigma_km": 1, "velocity_sigma_m_s": 0.01},
+    "execution": {"proportional_magnitude_percent": 1, "proportional_pointing_deg": 0.5},
+}
 SMALL = merged(
     GENESIS,
     {

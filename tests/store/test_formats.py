@@ -27,6 +27,7 @@ PROMISED = {
     "mission_dispersion": "cost status dv99 dv_mean",
     "trajectory": "epoch state burn_time burn_cost burn_delta_v model_miss",
     "launch_window": "injection_speed c3 ay z_min z_max sun_angle_min fits status eclipse",
+    "station_keeping": "cost status dv_mean_per_year dv99_per_year p_lost",
     "trade": "status reason insertion_cost dv99 best",
 }
 
@@ -36,7 +37,7 @@ def test_every_kind_of_store_opens_whole_and_labelled(tmp_path, version):
     for path in ROOT.glob(f"tests/data/format-{version}[.-]*"):
         with tarfile.open(path) as archive:
             archive.extractall(tmp_path, filter="data")
-    assert PROMISED.keys() == {stage.name for stage in STAGES}
+    assert PROMISED.keys() == {stage.name for stage in STAGES if stage.build}
     for kind, names in PROMISED.items():
         with warnings.catch_warnings(action="error"):
             bare = xr.open_zarr(tmp_path / f"{kind}.zarr", chunks=None).load()
