@@ -5,8 +5,8 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from halostudy.common.arrays import Floats, norms
+from halostudy.common.bodies import pair_with
 from halostudy.dynamics.ephemeris import body_states
-from halostudy.dynamics.frames import pair_with
 from halostudy.dynamics.model import ForceModel
 from halostudy.dynamics.solar import SolarModel
 from halostudy.dynamics.system import BODIES, TURN

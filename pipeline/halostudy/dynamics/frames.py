@@ -10,13 +10,7 @@ from halostudy.dynamics.ephemeris import body_states
 from halostudy.dynamics.system import SECONDS_PER_DAY
 
 PAIRS = {"sun-earth": ("sun", "earth-moon"), "earth-moon": ("earth", "moon")}
-_MASS_RATIOS = {"sun-earth": 3.02e-6, "earth-moon": 0.01215}
 _NUDGE_DAYS = 1e-3
-
-
-def pair_with(mu: float) -> str | None:
-    """The pair of real bodies that a mass ratio stands for, if any."""
-    return next((name for name, own in _MASS_RATIOS.items() if abs(mu / own - 1) < 0.02), None)
 
 
 @dataclass(frozen=True)

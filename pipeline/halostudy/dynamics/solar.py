@@ -15,9 +15,10 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from halostudy.common.arrays import Floats, Integers, norms
+from halostudy.common.bodies import pair_with
 from halostudy.dynamics.compiler import prepare_compiler
 from halostudy.dynamics.ephemeris import ASTRONOMICAL_UNIT_KM, GM_KM3_S2, body_states, check_span
-from halostudy.dynamics.frames import RotatingFrame, pair_with
+from halostudy.dynamics.frames import RotatingFrame
 from halostudy.dynamics.integrators import (
     FLEET_LANES,
     LANES,

@@ -1,7 +1,7 @@
 """What a flight from the Earth in the ephemeris asks of a study."""
 
+from halostudy.common.bodies import pair_with
 from halostudy.dynamics.ephemeris import check_span, days_of
-from halostudy.dynamics.frames import pair_with
 from halostudy.dynamics.system import System
 from halostudy.errors import StudyError
 from halostudy.study.base import BaseStudy

@@ -37,7 +37,8 @@ class BaseStudy(Section):
     @property
     def home_body(self) -> BodyName:
         """From which a spacecraft starts unless the study says otherwise."""
-        return "primary" if self.system.model_dump() == PRESETS["earth-moon"] else "secondary"
+        is_preset = self.system.model_dump() in PRESETS.values()
+        return "primary" if is_preset and self.system.is_earth_moon else "secondary"
 
     @property
     def needs_ephemeris(self) -> bool:

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from halostudy.common.bodies import pair_with
 from halostudy.study.values import (
     NonNegative,
     Positive,
@@ -12,7 +13,7 @@ from halostudy.study.values import (
     respell,
 )
 
-PresetName = Literal["sun-earth", "earth-moon"]
+PresetName = Literal["sun-earth", "earth-moon", "earth-moon-mean"]
 PRESETS = {
     # The masses are DE440's, with the Moon's counted in the Earth's; the length is the IAU's
     # astronomical unit, and the speed is Kepler's for it.
@@ -29,6 +30,14 @@ PRESETS = {
         "length_km": 389_703.264829278,
         "speed_km_s": 389_703.264829278 / 382_981.289129055,
         "secondary_radius_km": 1737.1,
+        "primary_radius_km": 6378.137,
+    },
+    # The Moon's mean distance, and Kepler's speed for it: a month within 0.2% of the real one.
+    "earth-moon-mean": {
+        "mu": 1.215058560962404e-2,
+        "length_km": 384_400.0,
+        "speed_km_s": 1.0245468,
+        "secondary_radius_km": 1737.4,
         "primary_radius_km": 6378.137,
     },
 }
@@ -50,6 +59,10 @@ class SystemSection(Section):
     primary_radius_km: NonNegative = 0.0
     """The radius of the larger body; 0 makes it a point."""
 
+    @property
+    def is_earth_moon(self) -> bool:
+        return pair_with(self.mu) == "earth-moon"
+
     @model_validator(mode="after")
     def _bodies_are_apart(self) -> Self:
         if self.primary_radius_km + self.secondary_radius_km >= self.length_km:
@@ -66,7 +79,7 @@ def _preset(value: Any) -> Any:
         return value
     name = respell(PresetName, value)
     if name not in PRESETS:
-        raise ValueError(f"no such preset. Use {' or '.join(PRESETS)}, or give the constants.")
+        raise ValueError(f"no such preset. Use {', '.join(PRESETS)}, or give the constants.")
     return PRESETS[name]
 
 

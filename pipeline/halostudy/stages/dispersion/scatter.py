@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from halostudy.common.arrays import Floats, norms
+from halostudy.common.bodies import pair_with
 from halostudy.common.covariance import square_root
 from halostudy.corrections import injection
 from halostudy.corrections.reference import Reference
-from halostudy.dynamics.frames import pair_with
 from halostudy.dynamics.solar import SolarModel
 from halostudy.dynamics.system import BODIES
 from halostudy.formats.opm import Covariance, read_covariance

@@ -6,6 +6,7 @@ from typing import get_args
 import numpy as np
 import xarray as xr
 
+from halostudy.common.bodies import SIDEREAL_MONTH_DAYS, body_names
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.system import Point, System
 from halostudy.errors import StudyError
@@ -37,6 +38,8 @@ MEASURES: dict[str, tuple[Quantity, Callable[[PeriodicOrbit], float]]] = {
         lambda o: o.stability_index,
     ),
 }
+_MEASURED_AS = {"perilune_km": "periapsis_radius", "resonance": "period_days"}
+SAME_MONTH = 0.005
 
 
 def build(study: HaloStudy) -> xr.Dataset:
@@ -52,6 +55,8 @@ def build(study: HaloStudy) -> xr.Dataset:
         assert halo.point
         point, family = halo.point, follow_family(model, halo.point, halo.family)
         orbit, doubts = choose(family, halo)
+        if halo.asked_period_days and study.system.is_earth_moon:
+            doubts += _month_doubts(orbit)
     is_south = orbit.extreme(2) < 0.0
     members = [member.orbit for member in family.members]
     members = [each.mirrored() if each.state[2] * orbit.state[2] < 0 else each for each in members]
@@ -68,29 +73,43 @@ def build(study: HaloStudy) -> xr.Dataset:
 def choose(family: Family, halo: HaloSection) -> tuple[PeriodicOrbit, list[str]]:
     """With a warning if it is the first of several that match."""
     key, value = next((key, getattr(halo, key)) for key in SIZES if getattr(halo, key) is not None)
-    found, low, high = family.search(MEASURES[key.removesuffix("_km")][1], value)
+    measure = MEASURES[_MEASURED_AS.get(key, key.removesuffix("_km"))][1]
+    found, low, high = family.search(measure, halo.asked_period_days or value)
+    asked = f"{key} = {halo.resonance or format(value, '.12g')}"
+    secondary = body_names(family.members[0].orbit.model.system.mu)[1]
     if not found:
+        span = f"{low:.10g} to {high:.10g}"
         raise StudyError(
-            f"halo.{key} = {value:.12g}: no {halo.point} {halo.family} orbit has this. Give "
-            f"{low:.10g} to {high:.10g}; the family ends where {family.end}."
+            f"halo.{asked}: no {halo.point} {halo.family} orbit has this. Give "
+            f"{f'one whose period is {span} days' if halo.resonance else span}; the family ends "
+            f"where {family.end}."
         )
     period, nearest = (MEASURES[name][1] for name in ("period_days", "periapsis_radius"))
     listing = ", ".join(
-        f"{number} (period {period(each):.6g} days, {nearest(each):,.0f} km from the secondary at "
-        "least)"
+        f"{number} (period {period(each):.6g} days, {nearest(each):,.0f} km from the {secondary} "
+        "at least)"
         for number, each in enumerate(found, 1)
     )
     if halo.member > len(found):
-        raise StudyError(
-            f"halo.member = {halo.member}: fewer orbits have {key} = {value:.12g}. Use {listing}."
-        )
+        raise StudyError(f"halo.member = {halo.member}: fewer orbits have {asked}. Use {listing}.")
     orbit = found[halo.member - 1]
     doubt = (
-        f"{len(found)} orbits have halo.{key} = {value:.12g}, and the first is taken. Choose by "
+        f"{len(found)} orbits have halo.{asked}, and the first is taken. Choose by "
         f"halo.member: {listing}."
     )
     is_mirrored = (orbit.extreme(2) < 0.0) != (halo.branch == "south")
     return orbit.mirrored() if is_mirrored else orbit, [doubt] * (halo.member == 1 < len(found))
+
+
+def _month_doubts(orbit: PeriodicOrbit) -> list[str]:
+    month_days = 2 * np.pi * orbit.model.system.time_days
+    if abs(month_days / SIDEREAL_MONTH_DAYS - 1.0) < SAME_MONTH:
+        return []
+    return [
+        f"This system's month is {month_days:.2f} days and the real one {SIDEREAL_MONTH_DAYS:.2f}, "
+        "so an orbit chosen by its period has another size than the real one: its perilune is "
+        f"{MEASURES['periapsis_radius'][1](orbit):,.0f} km. Use system: earth-moon-mean."
+    ]
 
 
 def _through_state(

@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from halostudy.common.arrays import Floats
+from halostudy.common.bodies import pair_with
 from halostudy.common.dates import J2000_JD, format_days
 from halostudy.dynamics.cr3bp import Cr3bp
-from halostudy.dynamics.frames import RotatingFrame, pair_with
+from halostudy.dynamics.frames import RotatingFrame
 from halostudy.dynamics.system import Point
 from halostudy.errors import SolverError, StudyError
 from halostudy.formats.tracks import Track, read_track

@@ -1,9 +1,12 @@
 """The sections that say which orbit a study is about."""
 
-from typing import Annotated, Literal, Self
+import re
+import unicodedata
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import model_validator
+from pydantic import BeforeValidator, model_validator
 
+from halostudy.common.bodies import SYNODIC_MONTH_DAYS
 from halostudy.study.base import BaseStudy
 from halostudy.study.system import PointName
 from halostudy.study.tracks import TrackKeys
@@ -20,7 +23,17 @@ from halostudy.study.values import (
 
 BranchName = Literal["north", "south"]
 FamilyName = Literal["halo", "lyapunov"]
-SIZES = ("az_km", "ay_km", "ax_km", "period_days", "jacobi")
+SIZES = ("az_km", "ay_km", "ax_km", "period_days", "jacobi", "perilune_km", "resonance")
+
+
+def _ratio(given: Any) -> str:
+    """YAML 1.1 makes 542 of an unquoted 9:2, by counting in sixties."""
+    text = unicodedata.normalize("NFKC", str(given))
+    if text.isdecimal() and int(text) > 60:
+        text = "{}:{}".format(*divmod(int(text), 60))
+    if not (found := re.fullmatch(r"0*([1-9]\d?)\s*[:/]\s*0*([1-9]\d?)", text)):
+        raise ValueError("give revolutions to synodic months, such as 9:2.")
+    return f"{found[1]}:{found[2]}"
 
 
 class FitSection(TrackKeys):
@@ -34,7 +47,7 @@ class FitSection(TrackKeys):
 
 
 class HaloSection(Section):
-    """The orbit, chosen by one of az_km, ay_km, ax_km, period_days, jacobi, state and fit."""
+    """The orbit, chosen by one of its sizes, its period or resonance, a state, or a fit."""
 
     point: Annotated[PointName, any_case(PointName)] | None = None
     """The libration point. A fit or a state finds it by itself."""
@@ -51,11 +64,24 @@ class HaloSection(Section):
     period_days: Positive | None = None
     jacobi: Number | None = None
     """The Jacobi constant, without the term mu(1 - mu)."""
+    perilune_km: Positive | None = None
+    """The least distance from the secondary's centre."""
+    resonance: Annotated[str, BeforeValidator(_ratio, json_schema_input_type=str | int)] | None = (
+        None
+    )
+    """Revolutions to synodic months, such as 9:2. For the Earth and the Moon."""
     state: State | None = None
     """Any on the orbit, barycentric and nondimensional, as JPL's catalog lists them."""
     fit: FitSection | None = None
     member: Count = 1
     """Where several orbits match: which one, counted from the start of the family."""
+
+    @property
+    def asked_period_days(self) -> float | None:
+        if not self.resonance:
+            return self.period_days
+        revolutions, months = map(int, self.resonance.split(":"))
+        return SYNODIC_MONTH_DAYS * months / revolutions
 
     @model_validator(mode="after")
     def _names_one_orbit(self) -> Self:
@@ -91,6 +117,13 @@ class HaloStudy(BaseStudy):
     @property
     def needs_ephemeris(self) -> bool:
         return super().needs_ephemeris or bool(self.halo and self.halo.fit)
+
+    @model_validator(mode="after")
+    def _resonance_has_a_month(self) -> Self:
+        if self.halo and self.halo.resonance and not self.system.is_earth_moon:
+            problem = "it counts the Moon's months. Use system: earth-moon-mean, or period_days."
+            raise refuse("halo", "resonance", value=self.halo.resonance, problem=problem)
+        return self
 
     def check_halo_for(self, user: str) -> None:
         if not self.halo:

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from halostudy.common.arrays import Floats, norms
+from halostudy.common.bodies import pair_with
 from halostudy.common.dates import format_days
 from halostudy.dynamics.earth import to_earth_fixed
 from halostudy.dynamics.ephemeris import GM_KM3_S2, check_span, days_of
-from halostudy.dynamics.frames import pair_with
 from halostudy.dynamics.solar import Forces, SolarModel
 from halostudy.dynamics.system import System
 from halostudy.errors import StudyError
