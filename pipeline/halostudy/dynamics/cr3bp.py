@@ -134,6 +134,11 @@ class Cr3bp:
         )
         return heights
 
+    def spheres(self, times: Floats) -> tuple[Floats, Floats]:
+        states = np.zeros((2, len(times), 6))
+        states[:, :, 0] = [[-self.system.mu], [1.0 - self.system.mu]]
+        return np.array([self.system.radius(body) for body in BODIES]), states
+
     def to_rotating(self, states: Floats, times: Floats) -> Floats:
         return states
 

@@ -52,6 +52,12 @@ class ForceModel(Protocol):
     def clearance(self, states: Floats, times: Floats) -> Floats:
         """The height above the nearest surface."""
 
+    def spheres(self, times: Floats) -> tuple[Floats, Floats]:
+        """The radii of the two bodies that can be hit, and their states, (2, n, 6).
+
+        They are the primary and the secondary, or in the ephemeris the Earth and the Moon.
+        """
+
     def to_rotating(self, states: Floats, times: Floats) -> Floats:
         """In the barycentric frame that turns with the two primaries."""
 

@@ -287,6 +287,11 @@ class SolarModel:
             norms(from_moon) - MOON_RADIUS_KM / length_km,
         )
 
+    def spheres(self, times: Floats) -> tuple[Floats, Floats]:
+        moon = self.motion("moon", times)
+        radii = np.array([EARTH_RADIUS_KM, MOON_RADIUS_KM]) / self.system.length_km
+        return radii, np.array([np.zeros_like(moon), moon])
+
     def frame(self, times: Floats) -> RotatingFrame:
         pair = pair_with(self.system.mu)
         assert pair
