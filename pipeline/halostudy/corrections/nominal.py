@@ -27,7 +27,8 @@ WINDING_SAMPLES = 400
 
 @dataclass(frozen=True)
 class Nominal:
-    """A `Reference`: a coast from launch at time 0, one impulse, and the halo from then on."""
+    """A `Reference`: a coast from launch at time 0, any burn at a flyby, the insertion,
+    and the halo from then on."""
 
     launch_time: ClassVar[float] = 0.0
     end_time: ClassVar[float] = np.inf
@@ -38,6 +39,8 @@ class Nominal:
     """The orbit's own time at launch."""
     aimed_state: Floats | None = None
     """If the launch misses the halo: one beside it that comes near, to start searches from."""
+    flyby: tuple[float, Floats] | None = None
+    """The time and the impulse of a burn on the way."""
 
     @property
     def model(self) -> ForceModel:
@@ -46,7 +49,12 @@ class Nominal:
     @cached_property
     def path(self) -> Path:
         start = self.launch_state if self.aimed_state is None else self.aimed_state
-        path = self.orbit.model.coast(start, 0.0, self.insertion_time)
+        path = self.model.coast(start, 0.0, self.flyby[0] if self.flyby else self.insertion_time)
+        if self.flyby and not path.hit:
+            leaving = path.end_state + np.pad(self.flyby[1], (3, 0))
+            path = Path.joined(
+                [path, self.model.coast(leaving, self.flyby[0], self.insertion_time)]
+            )
         if path.hit:
             raise SolverError("impact", f"the nominal hits the {path.hit} before its insertion")
         return path
@@ -66,8 +74,9 @@ class Nominal:
 
     @property
     def burns(self) -> Burns:
-        count = int(self.gap[3:].any())
-        return Burns(np.full(count, self.insertion_time), np.tile(self.gap[3:], (count, 1)))
+        burns = [each for each in (self.flyby, (self.insertion_time, self.gap[3:])) if each]
+        times, vectors = (np.array(each) for each in zip(*burns, strict=True))
+        return Burns(times[vectors.any(axis=1)], vectors[vectors.any(axis=1)])
 
     @property
     def steps(self) -> Floats:

@@ -11,7 +11,10 @@ from halostudy.common.arrays import norms
 from halostudy.compute.jobs import Case, Columns, Fanning
 from halostudy.errors import SolverError
 from halostudy.references.specs import OrbitSpec
+from halostudy.transfers import flyby
 from halostudy.transfers.design import Designer, Transfer
+from halostudy.transfers.joining import cheapest_near
+from halostudy.transfers.routes import Route
 from halostudy.transfers.shots import Parking
 
 SECTORS = 12
@@ -25,7 +28,7 @@ KINDS_KEPT = 3
 GAIN = 1e-5
 """The least share of a cost that is worth another search."""
 
-_SHAPES = {"launch_state": (6,), "duration": (), "unknowns": (4,)}
+_SHAPES = {"launch_state": (6,), "duration": (), "cost": (), "unknowns": (4,)}
 
 
 @dataclass(frozen=True)
@@ -53,10 +56,38 @@ class DesignJob:
         return _row(found)
 
 
+@dataclass(frozen=True)
+class FlybyJob(DesignJob):
+    """Its unknowns are the orbit's time at insertion, whether the route is an optimum that its
+    limit did not bind, and the route."""
+
+    @property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        return _SHAPES | {"unknowns": (2 + 3 * 13,)}
+
+    def solve(self, case: tuple[Any, ...]) -> dict[str, Any]:
+        (search, longest, *numbers), orbit = case, self.orbit.build()
+        if search == "scout":
+            route = flyby.scout(orbit, self.parking, np.array(numbers), longest)
+        else:
+            duration, _, is_free, *stops = numbers
+            route = Route.of(np.array(stops))
+            if not is_free or duration > longest:
+                route = cheapest_near(flyby.trip_to(orbit, self.parking, longest), route)
+        is_free = search != "scout" and route.duration < (1.0 - GAIN) * longest
+        return {
+            "launch_state": route.leaving[0],
+            "duration": route.duration,
+            "cost": route.cost,
+            "unknowns": np.append([route.times[-1], is_free], route.numbers),
+        }
+
+
 def _row(transfer: Transfer) -> dict[str, Any]:
     return {
         "launch_state": transfer.launch_state,
         "duration": transfer.duration,
+        "cost": norms(transfer.impulse),
         "unknowns": np.append(transfer.arrival_phase, transfer.impulse),
     }
 
@@ -108,10 +139,9 @@ def joined(found: Columns, more: Columns) -> Columns:
 
 
 def solved(pool: Fanning, job: DesignJob, cases: list[Any], label: str) -> Columns:
-    columns = pool.fan_out(job, cases, label)
+    columns = pool.fan_out(job, cases, "flyby-" * isinstance(job, FlybyJob) + label)
     kept = np.isfinite(columns["duration"])
-    found = {name: columns[name][kept] for name in _SHAPES}
-    return found | {"cost": norms(found["unknowns"][:, 1:])}
+    return {name: columns[name][kept] for name in _SHAPES}
 
 
 def _start(found: Columns, row: int) -> Case:

@@ -87,6 +87,8 @@ class NominalSpec:
     insertion_time: float
     launch_phase: float
     aimed_state: tuple[float, ...] | None
+    flyby: tuple[float, ...] | None = None
+    """Its time, then its impulse."""
 
     @property
     def system(self) -> System:
@@ -94,13 +96,17 @@ class NominalSpec:
 
     @classmethod
     def stored(cls, halo: xr.Dataset, nominal: xr.Dataset) -> Self:
-        orbit = OrbitSpec.stored(halo)
+        orbit, flyby = OrbitSpec.stored(halo), None
+        if "flyby_time" in nominal and nominal.flyby_time.notnull():
+            impulse = nominal.flyby_delta_v.values / orbit.system.speed_m_s
+            flyby = nominal.flyby_time.item() / orbit.system.time_days, *impulse.tolist()
         return cls(
             orbit,
             tuple(nominal.launch_state.values.tolist()),
             float(nominal.insertion_time) / orbit.system.time_days,
             float(nominal.halo_time_at_launch) / orbit.system.time_days,
             tuple(nominal.aimed_state.values.tolist()) if "aimed_state" in nominal else None,
+            flyby,
         )
 
     @lru_cache(maxsize=4)  # noqa: B019
@@ -112,6 +118,7 @@ class NominalSpec:
             self.insertion_time,
             self.launch_phase,
             aimed,
+            (self.flyby[0], np.array(self.flyby[1:])) if self.flyby else None,
         )
 
 

@@ -24,6 +24,12 @@ class Parking:
     """To the primaries' plane; None leaves it free."""
     rise: float = 0.0
     """How much higher its apoapsis is."""
+    flyby_altitude: float | None = None
+
+    @property
+    def least_flyby(self) -> float:
+        """The least height over the other body on the way; by default its own."""
+        return self.altitude if self.flyby_altitude is None else self.flyby_altitude
 
     @property
     def radius(self) -> float:
@@ -118,12 +124,12 @@ class Shot:
 
     @cached_property
     def flyby(self) -> tuple[float, Floats]:
-        """How much higher than the parking altitude the other body is passed, and the gradient."""
+        """How much higher than it must be the other body is passed, and the gradient."""
         system = self.parking.system
         (body,) = set(BODIES) - {self.parking.body}
         times = periapses(system, body, self.path)
         times = times[times > -self.duration]
-        least = system.radius(body) + self.parking.altitude
+        least = system.radius(body) + self.parking.least_flyby
         ratios = system.distance(body, self.path.at(times)) / least
         if not times.size or ratios.min() > 9.0:
             return 2.0, np.zeros(4)

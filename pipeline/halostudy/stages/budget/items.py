@@ -99,6 +99,9 @@ def _planned(source: str, stores: Stores, after_days: float) -> Iterator[Item]:
     own = stores[source]
     if source == "nominal":
         if np.isinf(after_days):
+            if "flyby_time" in own and own.flyby_time.notnull():
+                cost = (own.transfer_cost - own.insertion_cost).item()
+                yield Item("Flyby burn", cost, f"on day {own.flyby_time.item():.1f}")
             cost = own.get("least_cost", own.insertion_cost).item()
             yield Item(
                 "Insertion", cost, f"on day {own.insertion_time.item():.1f}, with no launch error"

@@ -6,6 +6,7 @@ import xarray as xr
 from halostudy.common.arrays import norms
 from halostudy.compute.jobs import Fanning
 from halostudy.corrections.nominal import Nominal, nominal_from_launch
+from halostudy.dynamics.passes import passes_of
 from halostudy.dynamics.system import BODIES, Point, System
 from halostudy.errors import SolverError, StudyError
 from halostudy.orbits.periodic import PeriodicOrbit
@@ -36,7 +37,29 @@ def build(study: NominalStudy, halo: xr.Dataset, pool: Fanning | None = None) ->
     dataset = _describe(nominal).assign(trade.data_vars)
     if dataset.insertion_cost == 0.0:  # On the manifold, the gap closes by itself.
         dataset.insertion_delta_v.values[:] = 0.0
-    return dataset
+    if not study.nominal.design.flyby:
+        return dataset
+    unused = (
+        "No transfer with a flyby was found that costs less than the direct one, which is taken."
+    )
+    return warned(dataset.assign(_flyby(nominal)), *[unused] * (not nominal.flyby))
+
+
+def _flyby(nominal: Nominal) -> dict[str, xr.Variable]:
+    """All NaN if it has none."""
+    system, (time, impulse) = nominal.model.system, nominal.flyby or (np.nan, np.full(3, np.nan))
+    height = passes_of(nominal.model, nominal.path, 1).heights.min() if nominal.flyby else np.nan
+    return {
+        "flyby_time": Quantity(DAY, "time from launch to the flyby's burn").of(
+            time * system.time_days
+        ),
+        "flyby_delta_v": Quantity("m/s", "impulse at the flyby", ("axis",), ROTATING).of(
+            impulse * system.speed_m_s
+        ),
+        "flyby_altitude": Quantity("km", "least height over the secondary").of(
+            height * system.length_km
+        ),
+    }
 
 
 def _from_state(section: NominalSection, orbit: PeriodicOrbit, point: Point) -> xr.Dataset:
@@ -112,6 +135,9 @@ def _describe(nominal: Nominal) -> xr.Dataset:
         "launch_altitude": Quantity("km", "height of injection").of(altitude * system.length_km),
         "insertion_time": Quantity(DAY, "time from launch to insertion").of(
             nominal.insertion_time * system.time_days
+        ),
+        "transfer_cost": Quantity("m/s", "every burn after injection").of(
+            nominal.burns.sizes.sum() * system.speed_m_s
         ),
         "insertion_cost": Quantity("m/s", "size of the insertion impulse").of(norms(impulse)),
         "insertion_delta_v": Quantity("m/s", "insertion impulse", ("axis",), ROTATING).of(impulse),

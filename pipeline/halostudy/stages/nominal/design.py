@@ -1,10 +1,13 @@
 """Designing the nominal: the trade of flight time against insertion cost."""
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
-from halostudy.common.arrays import Floats
-from halostudy.compute.jobs import Columns, Fanning
+from halostudy.common.arrays import Floats, norms
+from halostudy.compute.jobs import Fanning
 from halostudy.corrections.nominal import Nominal
 from halostudy.dynamics.system import Body
 from halostudy.errors import StudyError
@@ -12,6 +15,7 @@ from halostudy.references.designs import (
     KINDS_KEPT,
     RUNG_RATIO,
     DesignJob,
+    FlybyJob,
     cheapest,
     joined,
     on_the_ladder,
@@ -22,16 +26,23 @@ from halostudy.references.designs import (
 from halostudy.references.specs import OrbitSpec
 from halostudy.stages.nominal.settings import DesignSection
 from halostudy.store.labels import DAY, Quantity, axis
+from halostudy.transfers.routes import Route
 from halostudy.transfers.shots import Parking
 
 TRADE_SHARES = np.linspace(0.3, 1.0, 8)
+
+
+class Winner(NamedTuple):
+    nominal: Nominal
+    cost: float
+    insertion: float
 
 
 def design(
     section: DesignSection, body: Body, spec: OrbitSpec, offset_km: float, pool: Fanning
 ) -> tuple[Nominal, xr.Dataset]:
     """The cheapest transfer within the longest flight, and the trade that it ends."""
-    system, orbit = spec.system, spec.build()
+    system = spec.system
     inclination = None if section.inclination_deg is None else np.radians(section.inclination_deg)
     parking = Parking(
         system,
@@ -40,12 +51,30 @@ def design(
         inclination and float(inclination),
         ((section.parking_apogee_km or section.parking_altitude_km) - section.parking_altitude_km)
         / system.length_km,
+        section.flyby.min_altitude_km / system.length_km if section.flyby else None,
     )
-    job = DesignJob(spec, parking)
     limits_days = np.unique(np.round(TRADE_SHARES * section.max_transfer_days, 9))
     limits = (limits_days / system.time_days).tolist()
+    jobs = [DesignJob(spec, parking), *[FlybyJob(spec, parking)] * bool(section.flyby)]
+    options = [_winners(job, section.scouts, limits, offset_km, pool) for job in jobs]
+    winners = [
+        min(filter(None, both), key=lambda each: each.cost, default=None)
+        for both in zip(*options, strict=True)
+    ]
+    if not (best := winners[-1]):
+        raise StudyError(
+            f"nominal.design.max_transfer_days = {section.max_transfer_days:g}: no transfer was "
+            "found. Allow longer, free the inclination, or raise nominal.design.scouts."
+        )
+    return best.nominal, _trade(parking, winners, limits_days)
 
-    found = on_the_ladder(pool, job, section.scouts, limits[-1])
+
+def _winners(
+    job: DesignJob, scouts: int, limits: list[float], offset_km: float, pool: Fanning
+) -> list[Winner | None]:
+    """For each limit on the flight time."""
+    orbit, has_flyby = job.orbit.build(), isinstance(job, FlybyJob)
+    found = on_the_ladder(pool, job, scouts, limits[-1])
     # Each limit starts from what is best within it, and from what is best a little beyond it.
     cases = [
         ("improve", limit, *start)
@@ -53,36 +82,38 @@ def design(
         for reach in (limit, RUNG_RATIO * limit)
         for start in starts_within(found, orbit.period, reach, KINDS_KEPT, overrun=1.0)
     ]
-    if inclination is None and orbit.has_manifolds:
-        cases += [("manifold", limits[-1], side * offset_km / system.length_km) for side in (1, -1)]
+    if job.parking.inclination_rad is None and orbit.has_manifolds and not has_flyby:
+        offset = offset_km / job.orbit.system.length_km
+        cases += [("manifold", limits[-1], side * offset) for side in (1, -1)]
     found = traded(pool, job, joined(found, solved(pool, job, cases, "design")), limits)
-    winners = [cheapest(found, limit) for limit in limits]
-    best = winners[-1]
-    if best is None:
-        raise StudyError(
-            f"nominal.design.max_transfer_days = {section.max_transfer_days:g}: no transfer was "
-            "found. Allow longer, free the inclination, or raise nominal.design.scouts."
-        )
-    duration = found["duration"][best]
-    phase = (found["unknowns"][best, 0] - duration) % orbit.period
-    nominal = Nominal(orbit, found["launch_state"][best], duration, phase)
-    return nominal, _trade(parking, found, winners, limits_days)
+
+    def winner(row: int) -> Winner:
+        duration, (arrival, *numbers) = found["duration"][row], found["unknowns"][row]
+        phase = (arrival - duration) % orbit.period
+        nominal = Nominal(orbit, found["launch_state"][row], duration, phase)
+        if has_flyby:
+            route = Route.of(np.array(numbers[1:]))
+            nominal = replace(nominal, flyby=(route.times[1] - route.times[0], route.impulses[0]))
+            numbers = list(route.impulses[1])
+        return Winner(nominal, found["cost"][row], float(norms(np.array(numbers))))
+
+    rows = [cheapest(found, limit) for limit in limits]
+    return [None if row is None else winner(row) for row in rows]
 
 
-def _trade(
-    parking: Parking, found: Columns, winners: list[int | None], limits_days: Floats
-) -> xr.Dataset:
-    system, values = parking.system, np.full((len(winners), 4), np.nan)
-    for index, row in enumerate(winners):
-        if row is not None:
-            launch = found["launch_state"][row]
+def _trade(parking: Parking, winners: list[Winner | None], limits_days: Floats) -> xr.Dataset:
+    system, values = parking.system, np.full((len(winners), 5), np.nan)
+    for index, each in enumerate(winners):
+        if each:
             values[index] = (
-                found["cost"][row] * system.speed_m_s,
-                found["duration"][row] * system.time_days,
-                parking.injection(launch) * system.speed_m_s,
-                np.degrees(parking.inclination_of(launch)),
+                each.cost * system.speed_m_s,
+                each.insertion * system.speed_m_s,
+                each.nominal.insertion_time * system.time_days,
+                parking.injection(each.nominal.launch_state) * system.speed_m_s,
+                np.degrees(parking.inclination_of(each.nominal.launch_state)),
             )
     quantities = {
+        "transfer_cost": Quantity("m/s", "every burn after injection"),
         "insertion_cost": Quantity("m/s", "size of the insertion impulse"),
         "insertion_time": Quantity(DAY, "time from launch to insertion"),
         "injection_cost": Quantity("m/s", "impulse that leaves the parking orbit"),

@@ -9,8 +9,14 @@ from halostudy.study.system import BodyName
 from halostudy.study.values import Count, Positive, Section, Vector, any_case, check_apogee, refuse
 
 
+class FlybySection(Section):
+    """Allow a burn near the other body, such as the Moon."""
+
+    min_altitude_km: Positive = 100.0
+
+
 class DesignSection(Section):
-    """Find the transfer from a parking orbit that is cheapest to insert."""
+    """Find the transfer from a parking orbit that costs least after injection."""
 
     parking_altitude_km: Positive
     parking_apogee_km: Positive | None = None
@@ -20,7 +26,8 @@ class DesignSection(Section):
     inclination_deg: Annotated[float, Field(gt=0.0, lt=180.0)] | None = None
     """Of the parking orbit to the primaries' plane. By default it is free."""
     launch_body: Annotated[BodyName, any_case(BodyName)] | None = None
-    """By default the secondary; with the earth-moon preset, the primary."""
+    """By default the secondary; with an Earth-Moon preset, the primary."""
+    flyby: FlybySection | None = None
     scouts: Annotated[Count, Field(le=1_000_000)] = 2000
     """Insertions tried in the scan that starts the search."""
 
@@ -80,6 +87,11 @@ class NominalStudy(ManifoldStudy):
         self.check_halo_for("nominal")
         if self.nominal.position_km:
             self.check_outside_bodies(self.nominal.position_km, "nominal", "position_km")
+        if self.value("nominal.design.flyby") and self.launch_body != "primary":
+            problem = "a flyby passes the secondary, so it needs launch_body: primary. Set that."
+            raise refuse(
+                "nominal", "design", "launch_body", value=self.launch_body, problem=problem
+            )
         if self.launch_body == "primary" and not self.system.primary_radius_km:
             raise refuse(
                 "system",
