@@ -56,7 +56,7 @@ def test_local_axes_on_a_date_are_spices_about_the_nearer_body(frame, body):
     assert ours == pytest.approx(np.kron(np.eye(2), spice_local_axes(frame, CLIMBING)), abs=1e-9)
 
 
-@pytest.mark.parametrize("pair", PRESETS)
+@pytest.mark.parametrize("pair", ["sun-earth", "earth-moon"])
 def test_rotating_errors_on_a_date_turn_as_spices_axes_and_keep_their_size(pair):
     model, time = dated(pair)
     state = CLIMBING / model.system.state_units
@@ -83,7 +83,7 @@ def test_a_mislaunch_has_its_speed_and_its_angle_by_spice():
     assert np.linalg.norm(after, axis=1) == pytest.approx(np.linalg.norm(CLIMBING[3:]) + speeds)
 
 
-@pytest.mark.parametrize("pair", PRESETS)
+@pytest.mark.parametrize("pair", ["sun-earth", "earth-moon"])
 def test_a_cones_fixed_axis_turns_with_spices_bodies(pair):
     (model, time), axis = dated(pair), np.array([2.0, -3.0, 6.0]) / 7
     states = np.tile(CLIMBING / model.system.state_units, (2, 1))

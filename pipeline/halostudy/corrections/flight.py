@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from halostudy.common.arrays import Floats, Integers, hermite, norms
+from halostudy.corrections.altitude import NUDGE_RAD, Pass, falls_ended, low_below, lowest_point
 from halostudy.corrections.cone import Cone, Cones, carried
 from halostudy.corrections.reference import Burns
 from halostudy.corrections.targets import Target
@@ -39,6 +40,8 @@ class Rendezvous:
     """Earlier last days, for searches to try. They depend on neither the delay nor the true one."""
     deadline: float = np.inf
     """One of those, while it is tried."""
+    least_height: float = 0.0
+    """Over either body."""
 
     @property
     def latest(self) -> float:
@@ -71,6 +74,19 @@ class Move(NamedTuple):
     """The share of each break that it closes."""
     axes: Floats | None = None
     """Those predicted for a moving cone. Each burn is to keep its angle to the true one."""
+    retunes: bool = False
+    """Whether its burns are the flight's own, changed."""
+
+
+class Shifts(NamedTuple):
+    """For each time of the mesh."""
+
+    states: Floats
+    places: Floats
+    """Beside the nearest body."""
+    delays: Floats | None
+    slip_rad: float = 0.0
+    """The most that a burn moves against a mesh that moves."""
 
 
 class Flight:
@@ -182,6 +198,33 @@ class Flight:
         )
 
     @cached_property
+    def heights(self) -> Floats:
+        return self.rendezvous.model.clearance(self.states, self.times)
+
+    @cached_property
+    def passes(self) -> list[Pass]:
+        """Those so low that a step might bring them down to the least height."""
+        model, least = self.rendezvous.model, self.rendezvous.least_height
+        below = low_below(model, least)
+        if self.heights[1:].min() > below:
+            return []
+        before, found = self.states.copy(), []
+        before[self.burn_rows] = self.arrivals[self.burn_rows]
+        for body, row, at_burn in falls_ended(model, self.times, before, self.states, below):
+            start, end = self.times[row : row + 2]
+            time, state, acceleration = lowest_point(
+                model, body, self.states[row], start, end, self.pace[row], at_end=at_burn
+            )
+            (onward,) = model.flow(self.states[[row]], np.array([start]), np.array([time]))[1]
+            from_middle = onward @ self.from_middle[row]
+            place = state[:3] / norms(state[:3])
+            height = place @ (state[:3] + from_middle[:3] @ self.drift[row])
+            slack = height - model.spheres(self.times[:1])[0][body] - least
+            burn = int(np.searchsorted(self.burn_rows, row + 1)) if at_burn else None
+            found.append(Pass(row, time, burn, state, acceleration, from_middle, slack))
+        return found
+
+    @cached_property
     def field(self) -> Field:
         return self.rendezvous.model.field(self.states, self.times)
 
@@ -226,6 +269,17 @@ class Flight:
         ]
         times = (self.times[:-1, None] + lengths * _SHARES).ravel().clip(max=self.times[-1])
         vectors = (weights[0] @ np.stack(ends, 1)).reshape(-1, 3)
+        for each in self.passes if multiplier.ndim > 1 else ():  # The primer has a kink at each.
+            row, samples = each.row, each.row * len(_SHARES) + np.arange(len(_SHARES))
+            kink = (multiplier[row + 1] - multiplier[row]) @ np.stack(
+                [
+                    self.gains[row],
+                    lengths[row] * self.gain_rates[row],
+                    self.gains[row + 1],
+                    lengths[row] * self.gain_rates[row + 1],
+                ]
+            )
+            vectors[samples] += (times[samples] > each.time)[:, None] * (weights[0] @ kink)
         if self.rendezvous.cone:
             vectors = self.cones(self._sampled_states(), times).project(vectors)
         return times, vectors
@@ -251,26 +305,82 @@ class Flight:
         positions = first[:, None, :3] + lengths[:, None] * (values @ ends)
         return np.concatenate([positions, slopes @ ends], axis=-1).reshape(-1, 6)
 
-    def shifts(self, move: Move) -> Floats:
-        """The change that a move predicts in the state at each of the mesh's times."""
-        before = np.searchsorted(
-            self.rendezvous.intervals(move.burns.times), np.arange(len(self.node_rows))
-        )
-        change = _sums(move.jumps)[before] - _sums(self.jumps)[self.burns_before]
-        change += move.repair * self.drift[self.node_rows]
-        shifts: Floats = np.matvec(self.from_middle[self.node_rows], change)
-        return shifts
+    def shifts(self, move: Move) -> Shifts:
+        """The change that a move predicts in each of the mesh's times and states.
 
-    def strain(self, shifts: Floats) -> float:
+        The mesh follows each close pass in time, as the least delay there is a large shift.
+        """
+        mesh, rows = self.rendezvous.mesh, self.node_rows
+        delays = self._mesh_delays(move) if self.passes else None
+        later = mesh if delays is None else mesh + delays
+        before = np.searchsorted(move.burns.times, later)
+        before[-1] = len(move.jumps)
+        change = _sums(move.jumps)[before] - _sums(self.jumps)[self.burns_before]
+        states = np.matvec(self.from_middle[rows], change + move.repair * self.drift[rows])
+        if delays is None:
+            return Shifts(states, states[:, :3], None)
+        rates, drifts = self._node_rates
+        states += rates * delays[:, None]
+        slip = 0.0
+        if move.retunes and len(move.jumps) == len(self.jumps):
+            slips = move.burns.times - self.burns.times - np.interp(self.burns.times, mesh, delays)
+            slip = np.abs(slips * self.pace[self.burn_rows]).max(initial=0.0)
+        return Shifts(states, states[:, :3] - drifts * delays[:, None], delays, slip)
+
+    def _mesh_delays(self, move: Move) -> Floats:
+        own = self.rendezvous
+        fixed = np.hstack(
+            [own.mesh[[0, -1]], own.target.time, () if own.slots is None else own.slots]
+        )
+        times = np.append(fixed, [low.time for low in self.passes])
+        delays = np.zeros(len(times))
+        for index, low in enumerate(self.passes, len(fixed)):
+            room = 0.3 * np.abs(np.delete(times, index) - low.time).min()
+            delay = low.delay(self._change_before(low, move) + move.repair * self.drift[low.row])
+            delays[index] = np.clip(delay, -room, room)
+        order = np.argsort(times)
+        return np.interp(own.mesh, times[order], delays[order])
+
+    @cached_property
+    def _node_rates(self) -> tuple[Floats, Floats]:
+        """Of their states; and the velocity of the body that each is nearest to."""
+        model, states, times = (
+            self.rendezvous.model,
+            self.states[self.node_rows],
+            self.rendezvous.mesh,
+        )
+        later = times + NUDGE_RAD**2 / self.pace[self.node_rows]
+        rates = (model.flow(states, times, later)[0] - states) / (later - times)[:, None]
+        bodies = model.spheres(times)[1]
+        nearest = norms((states - bodies)[..., :3]).argmin(axis=0)
+        return rates, bodies[nearest, np.arange(len(times)), 3:]
+
+    def _change_before(self, low: Pass, move: Move) -> Floats:
+        """In the jumps. A burn that was at or just after the pass stays on that side of it."""
+        is_before = self.burn_rows <= low.row
+        if len(move.jumps) == len(is_before) and move.retunes:
+            return (move.jumps - self.jumps)[is_before].sum(axis=0)
+        return move.jumps[move.burns.times < low.time].sum(axis=0) - self.jumps[is_before].sum(
+            axis=0
+        )
+
+    def slack_after(self, low: Pass, move: Move) -> float:
+        """What a move predicts."""
+        change = self._change_before(low, move) - (1.0 - move.repair) * self.drift[low.row]
+        return float(low.slack + low.gradient @ change)
+
+    def strain(self, shifts: Shifts) -> float:
         """The largest share by which the shifts change the gravity gradient: the nonlinearity."""
         curvature = self.field.curvature[self.node_rows].reshape(-1, 27)
-        return float(
-            (norms(curvature) * norms(shifts[:, :3]) / self.pace[self.node_rows] ** 2).max()
-        )
+        shares = norms(curvature) * norms(shifts.places) / self.pace[self.node_rows] ** 2
+        return max(float(shares.max()), shifts.slip_rad)
 
-    def moved(self, move: Move, shifts: Floats | None = None) -> "Flight":
-        nodes = self.states[self.node_rows] + (self.shifts(move) if shifts is None else shifts)
-        return Flight(self.rendezvous, nodes[:-1], move.burns, self.slide + move.slide, move.axes)
+    def moved(self, move: Move, shifts: Shifts | None = None) -> "Flight":
+        own, (states, _, delays, _) = self.rendezvous, shifts or self.shifts(move)
+        if delays is not None:
+            own = replace(own, mesh=own.mesh + delays)
+        nodes = self.states[self.node_rows] + states
+        return Flight(own, nodes[:-1], move.burns, self.slide + move.slide, move.axes)
 
     def started_from(self, start: Floats) -> "Flight":
         """Only the first break depends on the start, so nothing need be flown again."""
@@ -279,6 +389,10 @@ class Flight:
         flight.rendezvous = replace(self.rendezvous, start=start)
         flight.breaks = np.vstack([self.breaks[0] + change, self.breaks[1:]])
         flight.drift = self.drift + self.to_middle[0] @ change
+        flight.heights, shift = self.heights, self.to_middle[0] @ change
+        flight.passes = [
+            replace(own, slack=own.slack + own.gradient @ shift) for own in self.passes
+        ]
         return flight
 
     def by(self, deadline: float) -> "Flight":
@@ -290,8 +404,7 @@ class Flight:
 
     def check_clearance(self) -> None:
         """Pieces are flown through bodies, so fly again those that could have reached one."""
-        model = self.rendezvous.model
-        heights = model.clearance(self.states, self.times)[:-1]
+        model, heights = self.rendezvous.model, self.heights[:-1]
         reach = 2.0 * norms(self.states[:-1, 3:]) * np.diff(self.times)
         for row in np.flatnonzero(heights < reach):
             if heights[row] < 0.0 or model.coast(self.states[row], *self.times[row : row + 2]).hit:

@@ -1,6 +1,6 @@
 """The best burns for a flight's linearisation, and the damped approach that repeats them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -9,8 +9,10 @@ from typing import Any, TypeAlias
 import clarabel
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 
 from halostudy.common.arrays import Floats, Integers, failing_on_breakdown, frames_about, norms
+from halostudy.corrections.altitude import Pass
 from halostudy.corrections.flight import Flight, Move
 from halostudy.corrections.reference import Burns
 from halostudy.errors import SolverError
@@ -25,7 +27,9 @@ SETTLED_STRAIN = 0.4
 CAREFUL_SHARE = 0.25
 NEGLIGIBLE_SHARE = 1e-6
 """Of the total: an impulse that an interior-point solver has not quite brought to zero."""
-REWEIGHTINGS = 5
+REWEIGHTINGS, GRAZING = 5, 1e-4
+PASS_WEIGHT = 0.3
+"""A pass's shift counts as this share of the impulse that would cover it in a radian."""
 CHOICES, MOST_PAIRED = 6, 80
 
 _SETTINGS = clarabel.DefaultSettings()
@@ -38,15 +42,22 @@ _SETTINGS.direct_solve_method = "qdldl"
 
 
 class Space:
-    """Mid-flight coordinates, whitened, less free directions such as the slide."""
+    """Mid-flight coordinates, whitened, less free directions such as the slide.
 
-    def __init__(self, flight: Flight, free: tuple[Floats, ...]) -> None:
+    The height of each pass that is `held` is one more coordinate.
+    """
+
+    def __init__(self, flight: Flight, free: tuple[Floats, ...], held: Sequence[Pass] = ()) -> None:
         free = (*free, flight.slide_jump) if flight.rendezvous.target.slides else free
         basis = np.linalg.svd(np.array(free))[2][len(free) :] if free else flight.conditions
         self.rows = rows = flight.open_rows
-        stacked = flight.gains[rows].mT.reshape(-1, 6) @ basis.T
+        gains = flight.gains
+        for low in held:
+            lifts = (flight.times < low.time)[:, None] * (low.gradient @ flight.gains)
+            gains, basis = np.concatenate([gains, lifts[:, None]], axis=1), block_diag(basis, 1.0)
+        stacked = gains[rows].mT.reshape(-1, basis.shape[1]) @ basis.T
         self.basis = np.linalg.solve(np.linalg.qr(stacked).R.T, basis)
-        self.gains = self.basis @ flight.gains
+        self.gains = self.basis @ gains
         has_cone = flight.rendezvous.cone is not None
         self.cones = flight.cones(flight.states[rows], flight.times[rows]) if has_cone else None
 
@@ -94,6 +105,14 @@ class Demand:
         need = flight.jumps.sum(axis=0) - repair * flight.drift[-1]
         return cls(flight, repair, space, space.basis @ need)
 
+    def holding(self, passes: Sequence[Pass]) -> "Demand":
+        """The same, with these passes at the least height."""
+        flight, space = self.flight, Space(self.flight, (), passes)
+        none = Move(Burns(np.empty(0), np.empty((0, 3))), np.empty((0, 6)), 0.0, self.repair)
+        need = flight.jumps.sum(axis=0) - self.repair * flight.drift[-1]
+        lifts = [-flight.slack_after(low, none) for low in passes]
+        return Demand(flight, self.repair, space, space.basis @ np.append(need, lifts))
+
     @property
     def gains(self) -> Floats:
         return self.space.gains
@@ -124,6 +143,22 @@ class Demand:
 Planner: TypeAlias = Callable[[Demand], Move]
 
 
+def planned(planner: Planner, demand: Demand) -> Move:
+    """Its plan, made again with each pass that it brings too low held at the least height."""
+    flight, held, move = demand.flight, list[Pass](), planner(demand)
+    others = [low for low in flight.passes if flight.times[flight.open_rows[0]] < low.time]
+    while (
+        others
+        and flight.slack_after(
+            low := min(others, key=lambda each: flight.slack_after(each, move)), move
+        )
+        < 0.0
+    ):
+        held, others = [*held, low], [each for each in others if each is not low]
+        move = planner(demand.holding(held))
+    return move
+
+
 def solve_cones(demand: Demand) -> tuple[Floats, Floats]:
     """The impulse at each row, least in total size, and the multiplier at mid-flight.
 
@@ -140,7 +175,7 @@ def solve_cones(demand: Demand) -> tuple[Floats, Floats]:
         raise SolverError("not_converged", f"the cone program ended as {solution.status}")
     vectors = np.zeros((len(demand.gains), 3))
     vectors[rows] = size * np.reshape(solution.z[: 4 * len(rows)], (-1, 4))[:, 1:]
-    return vectors, solution.x[:unknowns] @ demand.space.basis
+    return vectors, (solution.x[:unknowns] @ demand.space.basis)[:6]
 
 
 def least_total(demand: Demand) -> Move:
@@ -167,11 +202,21 @@ def least_squares(demand: Demand) -> Move:
 
 
 def least_change(demand: Demand) -> Move:
-    """The flight's own burns, changed as little as may be."""
-    rows, vectors = demand.flight.burn_rows, demand.flight.burns.vectors
-    lacking = demand.need - np.matvec(demand.gains[rows], vectors).sum(axis=0)
-    change = _weighted_least_squares(demand.gains[rows], lacking, np.ones(len(rows)))
-    return demand.move_at(rows, vectors + change)
+    """The flight's own burns, changed as little as may be, and its close passes too."""
+    flight, count = demand.flight, len(demand.flight.passes)
+    rows, vectors, size = flight.burn_rows, flight.burns.vectors, len(demand.need)
+    lacking = [demand.need - np.matvec(demand.gains[rows], vectors).sum(axis=0)]
+    # A pass's shift is made up by an impulse of its own, which is not flown.
+    gains = np.pad(demand.gains[rows], ((0, count), (0, 3 * count), (0, 0)))
+    for index, low in enumerate(flight.passes):
+        own, places = slice(size + 3 * index, size + 3 * index + 3), low.from_middle[:3]
+        places = PASS_WEIGHT * flight.pace[low.row] * places
+        gains[: len(rows), own] = (rows <= low.row)[:, None, None] * (places @ flight.gains[rows])
+        gains[len(rows) + index, own] = np.eye(3)
+        lacking.append(-demand.repair * places @ flight.drift[low.row])
+    columns = gains.swapaxes(0, 1).reshape(gains.shape[1], -1)
+    change = np.linalg.lstsq(columns, np.concatenate(lacking), 1e-12)[0].reshape(-1, 3)
+    return demand.move_at(rows, vectors + change[: len(rows)])._replace(retunes=True)
 
 
 def fewer_burns(flight: Flight, count: int) -> list[tuple[float, Move]]:
@@ -181,6 +226,9 @@ def fewer_burns(flight: Flight, count: int) -> list[tuple[float, Move]]:
     minimum of that scan is kept. Two burns are also tried at every pair of rows.
     """
     demand, open_rows = Demand.of(flight), flight.open_rows
+    held = [low for low in flight.passes if low.slack < GRAZING * low.distance][:1]
+    if held and 3 * count > len(demand.need):
+        demand = demand.holding(held)
     own = flight.burn_rows
     if flight.rendezvous.slots is not None:  # So that a choice has one name.
         own = open_rows[np.searchsorted(flight.rendezvous.slots, flight.burns.times)]
@@ -246,11 +294,11 @@ def approach(flight: Flight, planner: Planner, *, careful: bool = False) -> Flig
         CAREFUL_SHARE if careful else 1
     )
     for _ in range(MAX_ROUNDS):
-        move = planner(Demand.of(flight))
+        move = planned(planner, Demand.of(flight))
         shifts = flight.shifts(move)
         strain = flight.strain(shifts)
         if strain > largest:
-            move = planner(Demand.of(flight, largest / strain))
+            move = planned(planner, Demand.of(flight, largest / strain))
             shifts = flight.shifts(move)
             if flight.strain(shifts) > HOPELESS_STRAIN:
                 break

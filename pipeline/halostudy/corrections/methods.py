@@ -41,7 +41,7 @@ SPECK_SHARE = 0.01
 """Of the tolerance, at the pace of the orbit: a path that needs less already stays."""
 DOUBTFUL_PRIMER = 1.01
 """If no limit explains a primer above this, one more burn would help, but was not found."""
-SAME_COST = 1e-4
+SAME_COST, TRIM_SHARE = 1e-4, 0.02
 
 
 def primer_peak(optimum: Optimum) -> float:
@@ -68,10 +68,15 @@ def cheapest(
     limits = replace(limits, exempt=1) if lone else limits
     searches: list[Search] = [_METHODS[method], _in_steps, partial(_one_is_enough, tolerance)]
     try:
+        if start.passes and method == "primer":
+            searches = [partial(_best_of, [_cautious, _primer]), *searches[1:]]
         found = _first_found([*searches, _cautious], start, limits)
-    except SolverError:
+    except SolverError as error:
         if lone:
             return replace(lone, optimal=False)
+        if start.passes and most <= min(len(start.jumps), 2):
+            reason = f"no way through the flyby was found with {most} impulses: allow more"
+            raise SolverError("not_converged", reason) from error
         raise
     if lone and (lone.cost <= found.cost or not limits.allow(found)):
         bounds = np.minimum([found.unlimited_cost, found.any_size_cost], lone.cost)
@@ -112,6 +117,19 @@ def _first_found(searches: list[Search], start: Flight, limits: Limits) -> Optim
         except SolverError as error:
             failures.append(error)
     raise failures[0]
+
+
+def _best_of(searches: list[Search], start: Flight, limits: Limits) -> Optimum:
+    """A close pass may be kept as it is planned, or be given up for another way."""
+    found, failures = [], []
+    for search in searches:
+        try:
+            found.append(search(start, limits))
+        except SolverError as error:
+            failures.append(error)
+    if not found:
+        raise failures[0]
+    return min(found, key=lambda each: each.cost * (1.0 - SAME_COST * each.optimal))
 
 
 def _improved(optimum: Optimum, limits: Limits) -> Optimum:
@@ -172,14 +190,22 @@ def _cautious(start: Flight, limits: Limits) -> Optimum:
     If none does, that plan stands: a true way back, though not the cheapest.
     """
     planned = _planned(start, limits.most - 1)
+    if start.passes:  # Trims only slow the search, and the first burn serves for those beside it.
+        is_kept = (planned.sizes >= TRIM_SHARE * planned.sizes.max()) & (
+            (planned.times - start.times[0]) * start.pace[0] > SETTLED_SHARE
+        )
+        is_kept[-1] = True
+        planned = Burns(planned.times[is_kept], planned.vectors[is_kept])
     burns = Burns(
         np.append(start.times[0], planned.times), np.vstack([np.zeros(3), planned.vectors])
     )
-    held = refine(approach(start.with_burns(burns), least_change), timed=False)
-    try:
+    back = approach(start.with_burns(burns), least_change)
+    with suppress(SolverError):
+        return _improved(refine(back), limits)
+    held = refine(back, timed=False)
+    with suppress(SolverError):
         return _improved(refine(held.flight), limits)
-    except SolverError:
-        return held
+    return held
 
 
 def _without_small(optimum: Optimum, least_size: float) -> Optimum:

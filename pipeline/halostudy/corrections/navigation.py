@@ -13,7 +13,7 @@ from halostudy.corrections.solver import Corrector
 from halostudy.dynamics.model import chain
 from halostudy.errors import SolverError
 
-LINEAR_PIECES = 200
+LINEAR_PIECES, LARGE_SHARE = 200, 0.1
 EARLY_SHARE = 0.1
 """Of the time to the last day: a burn within it is a correction, not an insertion."""
 
@@ -114,7 +114,7 @@ def linear_costs(
     """The usual estimate, for n samples at once: linear dynamics and fixed-time targeting.
 
     Each plan aims at the reference's insertion point, or once that is past at the last day, where
-    a second impulse matches the velocity. The reference's own burns are flown only as these.
+    a second impulse matches the velocity, as one does at each later burn, such as after a flyby.
     To stay about the point, a plan is the one least impulse that does so.
     """
     reference, target = corrector.guide, corrector.target
@@ -134,13 +134,13 @@ def linear_costs(
         return onward[0], np.matvec(onward[1:], ends - states[1:]).sum(axis=0)
 
     end = target.horizon
-    insertion = _insertion_time(reference, end) if target.normal is None else end
+    stops = _insertion_times(reference, end) if target.normal is None else np.array([end])
     now, costs = reference.launch_time, np.zeros(len(launch_errors))
     errors = launch_errors + (corrector.reference.launch_state - reference.at(np.array([now])))
     for plan, (time, until) in enumerate(pairwise([*plan_times, np.inf])):
         if until <= time:
             continue
-        arrival = insertion if time < insertion else end
+        arrival, *later = [*stops[stops > time].tolist()] or [end]
         (past, grown), (onward, to_grow) = linearised(now, time), linearised(time, arrival)
         errors, now = errors @ past.T + grown, time
         known = errors + navigation.estimate_error(draws.estimate[:, plan])
@@ -154,12 +154,20 @@ def linear_costs(
             executed = navigation.executed(second, draws.execution[:, plan, 1])
             errors = errors @ onward.T + to_grow + np.pad(executed, ((0, 0), (3, 0)))
             costs, now = costs + norms(executed), arrival
+            for stop in (each for each in later if each <= until):
+                onward, to_grow = linearised(now, stop)
+                errors = errors @ onward.T + to_grow
+                executed = navigation.executed(-errors[:, 3:], draws.execution[:, plan, 2])
+                errors, costs = errors + np.pad(executed, ((0, 0), (3, 0))), costs + norms(executed)
+                now = stop
     return costs
 
 
-def _insertion_time(reference: Reference, end: float) -> float:
-    """Of the largest burn on the way, early corrections aside; with none, the last day."""
+def _insertion_times(reference: Reference, end: float) -> Floats:
+    """Of the large burns on the way, early corrections aside; with none, the last day."""
     burns = reference.burns.between(
         np.interp(EARLY_SHARE, [0, 1], [reference.launch_time, end]), end
     )
-    return float(burns.times[np.argmax(burns.sizes)]) if len(burns.times) else end
+    if not len(burns.times):
+        return np.array([end])
+    return burns.times[burns.sizes >= LARGE_SHARE * burns.sizes.max()]

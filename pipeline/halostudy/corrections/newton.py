@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from halostudy.common.arrays import Floats, Mask, failing_on_breakdown, frames_about, norms
+from halostudy.corrections.bending import bending
 from halostudy.corrections.cone import Cones, carried
 from halostudy.corrections.flight import Flight, Move
 from halostudy.corrections.reference import Burns
@@ -26,6 +27,7 @@ LARGEST_STRAIN = 0.7
 LARGEST_TURN_RAD = 0.5
 LARGEST_DELAY_RAD = 0.4
 """Of a burn in one step, at the local pace."""
+WITH_PASS = 6.0
 MINUTE_RAD = 1e-4
 ON_CONE_RAD = 1e-9
 ON_FLOOR = 1e-9
@@ -34,6 +36,8 @@ SPECK = 1e-8
 """A burn this small beside the largest may go whichever way it points."""
 TRACE_SHARE = 1e-5
 MERGE_WITHIN_RAD = 0.01
+DEEPEST, NEAR_FLOOR = 0.5, 0.05
+"""In radii: how far a trial may dip into a body, and how near its limit a pass may be binding."""
 LEAST_CURVATURE = 1e-7
 LEAST_BOLDNESS = 0.005
 """The share of the limits above to which failed steps may cut them before the search ends."""
@@ -46,13 +50,15 @@ class Optimum:
     flight: Flight
     move: Move
     multiplier: Floats
-    """Of the rendezvous, at mid-flight. Under a moving cone there is one for each row."""
+    """Of the rendezvous, at mid-flight. With a moving cone or a low pass, one for each row."""
     optimal: bool = True
     """False if it is only an upper bound, as when the burns' times were held."""
     unlimited_cost: float = np.nan
     """With any number of burns, of any size."""
     any_size_cost: float = np.nan
     """Within the limit on their number alone."""
+    lift_costs: tuple[float, ...] = ()
+    """The multiplier of the least height at each of the flight's passes."""
 
     @property
     def burns(self) -> Burns:
@@ -68,13 +74,22 @@ class Optimum:
         return np.broadcast_to(self.multiplier, self.flight.states.shape)
 
     @property
+    def slacks(self) -> list[float]:
+        """Of each pass, above the least height."""
+        return [self.flight.slack_after(low, self.move) for low in self.flight.passes]
+
+    @property
     def delay_costs(self) -> Floats:
         """The derivative of the cost by each burn's time."""
         flight, rows = self.flight, self.flight.burn_rows
         rates = flight.gain_rates[rows]
         if len(rows) and (riding := Riding.of(flight)):
             rates = rates + flight.gains[rows] @ riding.spins[0]
-        return -np.vecdot(np.vecmat(self.multipliers[rows], rates), self.burns.vectors)
+        costs: Floats = -np.vecdot(np.vecmat(self.multipliers[rows], rates), self.burns.vectors)
+        for low, lift_cost in zip(flight.passes, self.lift_costs, strict=False):
+            if low.burn is not None:
+                costs[low.burn] -= lift_cost * low.climb
+        return costs
 
     @property
     def miss(self) -> Floats:
@@ -90,7 +105,7 @@ class Optimum:
     @property
     def last_day_state(self) -> Floats:
         flight, node = self.flight, self.flight.last_day_node
-        return flight.states[flight.node_rows[node]] + flight.shifts(self.move)[node]
+        return flight.states[flight.node_rows[node]] + flight.shifts(self.move).states[node]
 
     @property
     def arrival(self) -> Floats:
@@ -121,10 +136,10 @@ def refine(
     """
     boldness, last_estimate = 1.0, np.inf
     for _ in range(MAX_ITERATIONS):
-        if flight.rendezvous.model.clearance(flight.states, flight.times).min() < 0.0:
+        if flight.heights.min() < -DEEPEST * flight.rendezvous.model.system.radius("secondary"):
             raise SolverError("impact", "the search leads through a body")
         model = QuadraticModel(flight, timed, floor)
-        estimate = flight.cost - model.multiplier @ model.gap
+        estimate = flight.cost - model.multiplier @ model.gap - model.lift_costs @ model.slacks
         boldness = min(1.0, 1.5 * boldness) if estimate < last_estimate else 0.5 * boldness
         last_estimate = estimate + GAIN_TOLERANCE * flight.cost
         if boldness < LEAST_BOLDNESS:
@@ -136,7 +151,8 @@ def refine(
         settled = gain < GAIN_TOLERANCE * flight.cost and strain < SETTLED_STRAIN
         if settled and len(move.jumps) == len(flight.jumps) and model.is_minute(step):
             flight.check_clearance()
-            return Optimum(flight, move, model.row_multipliers, timed)
+            lift_costs = tuple(model.lift_costs.tolist())
+            return Optimum(flight, move, model.row_multipliers, timed, lift_costs=lift_costs)
         if strain > LARGEST_STRAIN:
             move = model.shortened(step, strain)
             shifts = flight.shifts(move)
@@ -197,28 +213,65 @@ class QuadraticModel:
         self.free[self.along] = self.sizes > floor * (1.0 + ON_FLOOR)
         self.free[self.delay] = (self.earliest < 0.0) & (self.latest > 0.0)
         self.constraints = flight.conditions @ self.jacobian
-        weights = np.linalg.lstsq(self.constraints.T[self.free], self.gradient[self.free])[0]
-        self.multiplier = weights @ flight.conditions
+        self._linearise_passes()
+        self._estimate_multipliers()
+
+    def _linearise_passes(self) -> None:
+        """For each: the jumps before it by the unknowns; its height's gradient by a jump as it
+        reaches the target, and by the unknowns; and its slack."""
+        flight, riding, count = self.flight, self.riding, len(self.flight.passes)
+        self.slacks, self.lifts = np.empty(count), np.empty((count, self.width))
+        self.before, self.lift_rows = np.empty((count, 6, self.width)), np.empty((count, 6))
+        for index, low in enumerate(flight.passes):
+            burns = int(np.searchsorted(flight.burn_rows, low.row, "right"))
+            back = np.linalg.inv(riding.onward[burns]) if riding else np.eye(6)
+            self.before[index] = back @ self.jacobian * (np.arange(self.width) < 4 * burns)
+            self.lifts[index] = low.gradient @ self.before[index]
+            self.slacks[index], self.lift_rows[index] = low.slack, low.gradient @ back
+            if riding:
+                fed = np.matvec(riding.onward[1:] @ riding.feedback, flight.drift[flight.burn_rows])
+                self.slacks[index] += self.lift_rows[index] @ fed[:burns].sum(axis=0)
+            if low.burn is not None:
+                self.lifts[index, 4 * low.burn + 3] = low.climb * self.scales[4 * low.burn + 3]
+
+    def _estimate_multipliers(self) -> None:
+        """By least squares. A pass that would rather be higher has none."""
+        passes, count = self.flight.passes, len(self.constraints)
+        binding = [i for i, low in enumerate(passes) if low.slack < NEAR_FLOOR * low.distance]
+        binding = sorted(binding, key=self.slacks.__getitem__)[: max(self.free.sum() - count, 0)]
+        while True:
+            rows = (
+                np.vstack([self.constraints, self.lifts[binding]]) if binding else self.constraints
+            )
+            weights = np.linalg.lstsq(rows.T[self.free], self.gradient[self.free])[0]
+            if not binding or weights[count:].min() >= 0.0:
+                break
+            del binding[np.argmin(weights[count:])]
+        self.multiplier, self.lift_costs = (
+            weights[:count] @ self.flight.conditions,
+            np.zeros(len(passes)),
+        )
+        self.lift_costs[binding] = weights[count:]
 
     @property
     def row_multipliers(self) -> Floats:
+        multipliers, rows = self.multiplier, np.arange(len(self.flight.times))
+        if self.lift_costs.any():
+            is_before = rows[:, None] <= [low.row for low in self.flight.passes]
+            multipliers = multipliers + (is_before * self.lift_costs) @ self.lift_rows
         if not self.riding:
-            return self.multiplier
-        passed = np.searchsorted(self.flight.burn_rows, np.arange(len(self.flight.times)), "right")
-        return (self.multiplier @ self.riding.onward)[passed]
+            return multipliers
+        passed = np.searchsorted(self.flight.burn_rows, rows, "right")
+        return np.vecmat(multipliers, self.riding.onward[passed])
 
     def _second_order(self) -> tuple[Floats, Floats]:
         """The Lagrangian's Hessian, and the gradient corrected for the shift that closes breaks."""
         flight, rows, width = self.flight, self.flight.burn_rows, self.width
         field, count = flight.field, len(rows)
-        costates = np.vecmat(self.row_multipliers, flight.to_middle)
+        costates = np.vecmat(multipliers := self.row_multipliers, flight.to_middle)
         primers = costates[:, 3:]
 
-        # The dynamics' own curvature along the primer, by the trapezoidal rule on each piece.
-        bending = np.vecmat(primers, field.curvature.reshape(-1, 3, 9)).reshape(-1, 3, 3)
-        positions = flight.from_middle[:, :3]
-        forms = positions.mT @ bending @ positions
-        forms = (forms[:-1] + forms[1:]) * (np.diff(flight.times) / 2)[:, None, None]
+        forms = bending(flight, multipliers, primers)
         acting = np.zeros((len(forms), 1, width))
         acting[:, 0, : 4 * count] = np.arange(len(forms))[:, None] >= np.repeat(rows, 4)
         changes = acting * self.jacobian
@@ -246,17 +299,30 @@ class QuadraticModel:
             if self.cone and not self.free[4 * index + 1]:  # The cone's own curvature.
                 block[2, 2] -= min(0.0, primer[1]) / np.tan(self.cone.half_angle_rad) / size
             # The term in size and time is left out: it is zero at the optimum, and swamps the rest
-            # for a small burn that is not there yet.
+            # for a small burn that is not there yet. At a close pass it cancels another.
+            if flight.passes and size > TRACE_SHARE**0.5 * flight.cost:
+                block[3, 0] = block[0, 3] = -rates[index] @ self.frames[index, :, 0]
             block[3, 1:3] = block[1:3, 3] = -rates[index] @ self.frames[index, :, 1:]
             block[3, 3] = -accelerations[index] @ flight.burns.vectors[index]
         if width > 4 * count:
             own[-1, -1] = costates[-1] @ flight.goal[2]
+        for low, lift_cost, jumps in zip(flight.passes, self.lift_costs, self.before, strict=True):
+            if lift_cost:
+                delays = np.zeros(width + 1)
+                if low.burn is not None:
+                    delays[4 * low.burn + 3] = self.scales[4 * low.burn + 3]
+                form = lift_cost * low.curvature(
+                    np.column_stack([jumps, flight.drift[low.row]]), delays
+                )
+                hessian, gradient = hessian - form[:-1, :-1], gradient - form[:-1, -1]
         return hessian + own * self.scales * self.scales[:, None], gradient
 
     def step(self, boldness: float, vanish: float | None) -> tuple[Floats, float]:
         """The step in unscaled unknowns, within bounds, and about what it saves."""
         hessian, gradient = self._second_order()
         reach = boldness * LARGEST_DELAY_RAD / self.pace
+        for low in self.flight.passes:  # Its burn may move with it; the strain bounds the rest.
+            reach[np.abs(self.flight.burns.times - low.time) * self.pace < 3.0] *= WITH_PASS
         lower, upper = np.full((2, self.width), [[-np.inf], [np.inf]])
         lower[self.delay] = np.maximum(self.earliest, -reach)
         upper[self.delay] = np.minimum(self.latest, reach)
@@ -268,7 +334,7 @@ class QuadraticModel:
         lower[self.inward] = -self.room
 
         # An unknown on its bound is set free if the multiplier draws it inwards.
-        pull = self.multiplier @ self.jacobian
+        pull = self.multiplier @ self.jacobian + self.lift_costs @ self.lifts
         free, held = self.free.copy(), np.zeros(self.width)
         free[self.delay] |= np.where(pull[self.delay] > 0.0, self.latest > 0.0, self.earliest < 0.0)
         free[self.inward] |= pull[self.inward] > 0.0
@@ -279,7 +345,7 @@ class QuadraticModel:
         for _ in range(self.width):
             if not spare and not self.floor:
                 lower[self.along] = np.where(free[self.along], -np.inf, lower[self.along])
-            step, gain = self._solve(hessian, gradient, free, held, boldness)
+            step, gain = self._solve_aloft(hessian, gradient, free, held, boldness)
             bounded = step.clip(lower, upper)
             beyond = np.flatnonzero(free & (bounded != step))
             if not beyond.size:
@@ -302,15 +368,41 @@ class QuadraticModel:
             (pull - bool(self.floor) * self.gradient) * held / self.scales
         ).sum()
 
-    def _solve(
+    def _solve_aloft(
         self, hessian: Floats, gradient: Floats, free: Mask, held: Floats, boldness: float
     ) -> tuple[Floats, float]:
-        """Close the breaks by the least change, then descend along what leaves them closed."""
-        if free.sum() < (count := len(self.constraints)):
+        """Each pass that the step would bring too low is held at the least height."""
+        rows, gaps = self.constraints, self.flight.conditions @ self.gap
+        step, gain = self._solve(hessian, gradient, free, held, boldness, rows, gaps)
+        is_loose = np.ones(len(self.slacks), dtype=bool)
+        for _ in self.slacks:
+            slacks = is_loose * (self.slacks + self.lifts @ (step / self.scales))
+            if (
+                slacks[lowest := np.argmin(slacks)]
+                >= -ON_FLOOR * self.flight.passes[lowest].distance
+            ):
+                break
+            is_loose[lowest] = False
+            rows, gaps = np.vstack([rows, self.lifts[lowest]]), np.append(gaps, self.slacks[lowest])
+            step, gain = self._solve(hessian, gradient, free, held, boldness, rows, gaps)
+        return step, gain
+
+    def _solve(
+        self,
+        hessian: Floats,
+        gradient: Floats,
+        free: Mask,
+        held: Floats,
+        boldness: float,
+        rows: Floats,
+        gaps: Floats,
+    ) -> tuple[Floats, float]:
+        """Close the gaps by the least change, then descend along what leaves them closed."""
+        if free.sum() < (count := len(rows)):
             raise SolverError("not_converged", "too few impulses are free to meet the target")
         step = held / self.scales
-        left, singular, right = np.linalg.svd(self.constraints[:, free])
-        need = -self.flight.conditions @ self.gap - self.constraints @ step
+        left, singular, right = np.linalg.svd(rows[:, free])
+        need = -gaps - rows @ step
         step[free] = (need @ left / singular) @ right[:count]
         null = np.zeros((len(right) - count, self.width))
         null[:, free] = right[count:]
@@ -324,12 +416,19 @@ class QuadraticModel:
         total = np.where(free, step * self.scales + descent / max(1.0, turn), held)
         return total, float(-lengths @ slopes / 2)
 
+    @property
+    def repair(self) -> Floats:
+        """The least step that closes the breaks."""
+        flight, repair = self.flight, np.zeros(self.width)
+        binds = (self.lift_costs > 0.0) | (self.slacks < 0.0)
+        need = -np.append(flight.conditions @ self.gap, self.slacks[binds].clip(max=0.0))
+        rows = np.vstack([self.constraints, self.lifts[binds]])
+        repair[self.free] = np.linalg.lstsq(rows[:, self.free], need)[0]
+        return repair * self.scales
+
     def shortened(self, step: Floats, strain: float) -> Move:
         """Part of a step that strains too much. Closing the breaks comes before saving anything."""
-        flight, repair = self.flight, np.zeros(self.width)
-        need = -flight.conditions @ self.gap
-        repair[self.free] = np.linalg.lstsq(self.constraints[:, self.free], need)[0]
-        repair *= self.scales
+        flight, repair = self.flight, self.repair
         room = LARGEST_STRAIN - flight.strain(flight.shifts(self.move(repair)))
         if room > 0.0:
             return self.move(repair + (step - repair) * room / (strain + LARGEST_STRAIN - room))
@@ -384,7 +483,9 @@ class QuadraticModel:
             kept = kept[kept != small]
         slide = share * step[-1] if self.width > 4 * count else 0.0
         axes = None if axes is None else axes[kept]
-        return Move(Burns(times[kept], vectors[kept]), jumps[kept], slide, share, axes)
+        return Move(
+            Burns(times[kept], vectors[kept]), jumps[kept], slide, share, axes, retunes=True
+        )
 
 
 def _frames(directions: Floats, cone: Cones | None) -> Floats:

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 
 from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.model import ForceModel
+from halostudy.dynamics.path import Path
 from halostudy.orbits.region import Region
 
 
@@ -52,6 +53,10 @@ class Reference(Protocol):
     @property
     def burns(self) -> Burns:
         """Those planned after launch."""
+
+    @property
+    def path(self) -> Path:
+        """From launch, until it is on its orbit or later."""
 
     @property
     def steps(self) -> Floats:

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from halostudy.common.arrays import Floats, failing_on_breakdown, norms
+from halostudy.corrections.altitude import low_below
 from halostudy.corrections.bounded import BoundedTarget
 from halostudy.corrections.cone import Cone
 from halostudy.corrections.flight import Flight, Rendezvous
@@ -16,6 +17,7 @@ from halostudy.corrections.newton import Optimum
 from halostudy.corrections.reference import Burns, Reference
 from halostudy.corrections.targets import StateTarget, Target
 from halostudy.dynamics.model import ForceModel, chain, radians_passed, transitions
+from halostudy.dynamics.passes import low_points
 from halostudy.dynamics.path import Path
 from halostudy.errors import SolverError
 
@@ -50,6 +52,10 @@ class Correction:
     """The derivative of the cost by the earliest time."""
     deadline_multiplier: float
     """Less the derivative of the cost by the latest time, on a target that flies on."""
+    height_multiplier: float
+    """The derivative of the cost by the least height."""
+    lowest_pass: float
+    """The height of the lowest pass after the first correction; NaN if none comes near a body."""
     target_multiplier: Floats
     """The derivative of the cost by the target's state; NaN at the kink."""
     launch_coast: Path
@@ -76,11 +82,17 @@ class Correction:
 class _Launch:
     """The coast that follows an error in launch speed."""
 
-    def __init__(self, reference: Reference, error: float, end: float) -> None:
+    def __init__(self, reference: Reference, least_height: float, error: float, end: float) -> None:
         model, state = reference.model, reference.launch_state
         along = np.append(np.zeros(3), state[3:] / norms(state[3:]))
         self.model = model
         self.path = model.coast(state + error * along, reference.launch_time, end)
+        times, heights = low_points(model, self.path, least_height)
+        # An error may make a launch beside its perigee dip a little before it climbs.
+        is_later = (times - reference.launch_time) * model.field(
+            state[None], self.path.times[:1]
+        ).pace > 1.0
+        self.passes = times[is_later], heights[is_later]
         self._effects = transitions(model, self.path) @ along
 
     def effect(self, time: float) -> Floats:
@@ -109,6 +121,8 @@ class Corrector:
     cone: Cone | None = None
     later_times: tuple[float, ...] | None = None
     """If given, the first burn is at the earliest time and the others only at these."""
+    least_height: float = 0.0
+    """Of every pass of either body."""
 
     @property
     def model(self) -> ForceModel:
@@ -129,6 +143,9 @@ class Corrector:
         coast = launch.path.until(earliest)
         if coast.hit:
             raise SolverError("impact", f"it hits the {coast.hit} before the first correction")
+        times, heights = launch.passes
+        if (heights[times < earliest] < self.least_height - self.tolerance).any():
+            raise SolverError("impact", "it passes too low before the first correction")
         optimum = self.optimise(coast.end_state, earliest, most)
         return self._describe(optimum, coast, launch.effect(earliest))
 
@@ -141,6 +158,7 @@ class Corrector:
             "the number of impulses": len(times) > most,
             "their days": ((times < time) | (times > self.target.time)).any()
             or (slots is not None and not np.isin(times, slots).all()),
+            "the altitude": min(optimum.slacks, default=0.0) < -self.tolerance,
             "the cone": cones
             and (cones.angles(flight.burns.vectors) > cones.half_angle_rad + CONE_SLACK_RAD).any(),
         }
@@ -174,7 +192,7 @@ class Corrector:
 
     @cached_property
     def _launch(self) -> Callable[[float, float], "_Launch"]:
-        return lru_cache(maxsize=8)(partial(_Launch, self.reference))
+        return lru_cache(maxsize=8)(partial(_Launch, self.reference, self.least_height))
 
     @cached_property
     def _clock(self) -> tuple[Floats, Floats]:
@@ -192,8 +210,7 @@ class Corrector:
         slots, burns = None, self.guide.burns.between(earliest, self.target.time)
         if self.later_times is not None:
             slots = np.array([earliest, *(time for time in self.later_times if time > earliest)])
-            allowed = np.isin(burns.times, slots)
-            burns = Burns(burns.times[allowed], burns.vectors[allowed])
+            burns = self._on_slots(burns, slots)
         ends = [earliest, self.target.time, self.target.horizon]
         mesh = self._mesh(np.union1d(ends, [] if slots is None else slots))
         nodes = self.guide.at(mesh[:-1])
@@ -201,9 +218,32 @@ class Corrector:
         marks = np.interp(np.arange(0.0, radians[-1], MILESTONE_RAD), radians, times)
         milestones = tuple(marks[(marks > mesh[3]) & (marks < self.target.time)].tolist())
         rendezvous = Rendezvous(
-            self.model, nodes[0], self.target, mesh, self.cone, slots, milestones
+            self.model,
+            nodes[0],
+            self.target,
+            mesh,
+            self.cone,
+            slots,
+            milestones,
+            least_height=self.least_height,
         )
         return Flight(rendezvous, nodes, burns, 0.0)
+
+    def _on_slots(self, burns: Burns, slots: Floats) -> Burns:
+        """Those that fall on one. A plan cannot do without a burn at a flyby, so there each moves
+        to a slot close by."""
+        times, states = burns.times, self.guide.at(burns.times)
+        if (
+            len(times)
+            and (
+                self.model.clearance(states, times) < low_below(self.model, self.least_height)
+            ).any()
+        ):
+            nearest = slots[np.abs(times[:, None] - slots).argmin(axis=1)]
+            is_close = np.abs(nearest - times) * self.model.field(states, times).pace < 1.0
+            times = np.where(is_close, nearest, times)
+        kept = np.intersect1d(times, slots, return_indices=True)[1]
+        return Burns(times[kept], burns.vectors[kept])
 
     def _mesh(self, fixed: Floats) -> Floats:
         """Through these times, and between them even in the radians passed."""
@@ -236,6 +276,8 @@ class Corrector:
             launch_multiplier=-unique[0] @ flight.to_middle[0] @ launch_effect,
             delay_multiplier=delay_costs[times == flight.times[0]].sum(),
             deadline_multiplier=0.0 - delay_costs[at_deadline].sum(),
+            height_multiplier=sum(optimum.lift_costs),
+            lowest_pass=self.least_height + min(optimum.slacks, default=np.nan),
             target_multiplier=unique[-1] @ flight.to_middle[last_day],
             launch_coast=coast,
             optimum=optimum,

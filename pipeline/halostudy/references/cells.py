@@ -32,6 +32,7 @@ class SolverSpec:
     tolerance_km: float
     cone: Cone | None
     later_days: tuple[float, ...] | None
+    min_altitude_km: float
 
     def corrector(self, target: Target) -> Corrector:
         reference, system = self.reference.build(), self.reference.system
@@ -42,6 +43,7 @@ class SolverSpec:
             least_size=self.min_maneuver_m_s / system.speed_m_s,
             tolerance=self.tolerance_km / system.length_km,
             cone=self.cone,
+            least_height=self.min_altitude_km / system.length_km,
             later_times=self.later_days
             and tuple(days / system.time_days for days in self.later_days),
         )
@@ -56,7 +58,7 @@ class CellJob:
     def shapes(self) -> dict[str, tuple[int, ...]]:
         scalars = [
             *("cost", "n_maneuvers", "insertion_time", "primer_max", "miss", "optimal"),
-            *("cost_unlimited", "cost_any_size"),
+            *("cost_unlimited", "cost_any_size", "min_altitude", "multiplier_min_altitude"),
             *("multiplier_launch_error", "multiplier_tcm1_min", "multiplier_latest_maneuver"),
         ]
         return dict.fromkeys(scalars, ()) | {
@@ -126,5 +128,7 @@ class CellJob:
             "multiplier_launch_error": found.launch_multiplier,
             "multiplier_tcm1_min": found.delay_multiplier * speed / day,
             "multiplier_latest_maneuver": found.deadline_multiplier * speed / day,
+            "min_altitude": found.lowest_pass * system.length_km,
+            "multiplier_min_altitude": found.height_multiplier * speed / system.length_km,
             "multiplier_rendezvous": found.target_multiplier,
         }

@@ -6,6 +6,8 @@ import numpy as np
 
 from halostudy.corrections.cone import Cone
 from halostudy.corrections.navigation import Navigation
+from halostudy.corrections.nominal import Nominal
+from halostudy.dynamics.passes import low_points
 from halostudy.dynamics.system import System
 from halostudy.errors import StudyError
 from halostudy.references.cells import CellJob, SolverSpec
@@ -15,6 +17,8 @@ from halostudy.study.base import BaseStudy
 from halostudy.study.corrections import ConeSection, CorrectionSection, NavigationKeys
 
 TOLERANCE_KM = 0.5
+USUAL_ALTITUDE_KM, SKIMMING_KM = 100.0, 0.01
+"""A pass held to the very surface would hit it by rounding."""
 
 
 def cone_of(section: ConeSection | None) -> Cone | None:
@@ -33,7 +37,25 @@ def solver_spec(study: BaseStudy, subject: Subject, section: CorrectionSection) 
         tolerance_km=min(TOLERANCE_KM, 1e-6 * scale_km),
         cone=cone_of(section.cone),
         later_days=section.later_maneuver_days,
+        min_altitude_km=max(_min_altitude_km(study, subject, section), SKIMMING_KM),
     )
+
+
+def _min_altitude_km(study: BaseStudy, subject: Subject, section: CorrectionSection) -> float:
+    if section.min_altitude_km is not None:
+        return section.min_altitude_km
+    key = {"nominal": "nominal.design.flyby", "mission": "mission.flyby"}.get(
+        subject.source, "flyby"
+    )
+    if designed := study.value(f"{key}.min_altitude_km"):
+        return float(designed)
+    reference, length_km = subject.spec.build(), subject.spec.system.length_km
+    times, heights = low_points(reference.model, reference.path, USUAL_ALTITUDE_KM / length_km)
+    days = times * subject.spec.system.time_days
+    heights = heights[days <= (section.latest_maneuver_days or subject.usual_last_day)]
+    if isinstance(reference, Nominal):
+        heights = np.append(heights, reference.orbit.clearance / 2)
+    return float(np.min(heights * length_km, initial=USUAL_ALTITUDE_KM))
 
 
 def cell_job(study: BaseStudy, subject: Subject, name: str = "sweep") -> CellJob:

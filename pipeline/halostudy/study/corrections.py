@@ -62,6 +62,9 @@ class CorrectionSection(Section):
     method: Annotated[MethodName, any_case(MethodName)] = "primer"
     """primer finds the number of impulses itself; staggered is the three stages of Serban et al."""
     cone: ConeSection | None = None
+    min_altitude_km: NonNegative | None = None
+    """Of every pass of either body. By default the designed flyby's; or else 100, unless the
+    reference itself passes lower."""
 
     def check_before_last_day(self, *keys: str) -> None:
         if len(self.later_maneuver_days or ()) > MAX_LATER_DAYS:

@@ -7,7 +7,7 @@ from halostudy.study.stage import Headline, Needs, Stage, Work, cell_s
 
 _SOLVER = (
     *("manifold.offset_km", "sweep.method", "sweep.min_maneuver_m_s", "sweep.cone"),
-    *("sweep.max_maneuvers", "sweep.tcm1_min_days"),
+    *("sweep.max_maneuvers", "sweep.tcm1_min_days", "sweep.min_altitude_km"),
 )
 _CELLS = (
     *("sweep.techniques", "sweep.launch_error_m_s"),

@@ -45,6 +45,8 @@ QUANTITIES = {
     "multiplier_launch_error": Quantity("(m/s)/(m/s)", "Lagrange multiplier of the launch error"),
     "multiplier_tcm1_min": Quantity("(m/s)/day", "Lagrange multiplier of the delay bound"),
     "multiplier_latest_maneuver": Quantity("(m/s)/day", "Lagrange multiplier of the last day"),
+    "min_altitude": Quantity("km", "of the lowest pass of a body; NaN if none is near"),
+    "multiplier_min_altitude": Quantity("(m/s)/km", "Lagrange multiplier of the least altitude"),
     "multiplier_rendezvous": state("Lagrange multiplier of the rendezvous on the last day"),
 }
 
@@ -71,6 +73,7 @@ def build(study: SweepStudy, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
         axis("maneuver", np.arange(width), "1", "impulse, in order of time") | AXIS | COMPONENT
     )
     dataset["latest_maneuver"] = Quantity(DAY, "no impulse falls later").of(job.latest_days)
+    dataset["altitude_limit"] = Quantity("km", "no pass is lower").of(job.solver.min_altitude_km)
     dataset["searched_until"] = Quantity(DAY, "the same, unless that is beyond reach").of(
         [job.last_day(delay) for delay in sweep.tcm1_min_days], "tcm1_min"
     )
@@ -83,7 +86,7 @@ def build(study: SweepStudy, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
 def _doubts(sweep: xr.Dataset) -> list[str]:
     solved, why = (
         sweep.status == CONVERGED,
-        "Cheaper paths may lead through a body, or to ever wider orbits.",
+        "The search lost its way, or cheaper paths lead to ever wider orbits.",
     )
     if sweep.method == "staggered":
         why = "The method staggered cannot add an impulse; compare with method: primer."

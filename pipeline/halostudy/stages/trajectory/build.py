@@ -129,7 +129,7 @@ def _reference(rows: Rows, arcs: Arcs, region: Region) -> dict[str, xr.Variable]
 
 
 def _usual_last_time(arcs: Arcs, region: Region) -> float:
-    """After the insertion, if there is one; but short of a close flyby, which bends too sharply."""
+    """After the insertion, if there is one; but short of a close flyby, which is then kept."""
     model, start = arcs.model, arcs.launch_time
     assert isinstance(model, SolarModel)
     burns = arcs.burns.between(start, start + LONGEST_TRANSFER_PERIODS * region.period)
