@@ -67,9 +67,9 @@ def cheapest(
         raise SolverError("too_few_maneuvers", f"one impulse cannot reach the target: {remedy}")
     limits = replace(limits, exempt=1) if lone else limits
     searches: list[Search] = [_METHODS[method], _in_steps, partial(_one_is_enough, tolerance)]
+    if start.passes and method == "primer":
+        searches[0] = _past_bodies
     try:
-        if start.passes and method == "primer":
-            searches = [partial(_best_of, [_cautious, _primer]), *searches[1:]]
         found = _first_found([*searches, _cautious], start, limits)
     except SolverError as error:
         if lone:
@@ -119,17 +119,18 @@ def _first_found(searches: list[Search], start: Flight, limits: Limits) -> Optim
     raise failures[0]
 
 
-def _best_of(searches: list[Search], start: Flight, limits: Limits) -> Optimum:
+def _past_bodies(start: Flight, limits: Limits) -> Optimum:
     """A close pass may be kept as it is planned, or be given up for another way."""
-    found, failures = [], []
-    for search in searches:
+    found, failures, loose = [], [], replace(limits, most=MOST_BURNS, least_size=0.0)
+    for search in (_cautious, _primer):
         try:
-            found.append(search(start, limits))
+            found.append(search(start, loose))
         except SolverError as error:
             failures.append(error)
     if not found:
         raise failures[0]
-    return min(found, key=lambda each: each.cost * (1.0 - SAME_COST * each.optimal))
+    best = min(found, key=lambda each: each.cost * (1.0 - SAME_COST * each.optimal))
+    return best if limits.allow(best) else _improved(best, limits)
 
 
 def _improved(optimum: Optimum, limits: Limits) -> Optimum:
