@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from halostudy.common.bodies import pair_with
 from halostudy.common.dates import J2000_JD
 from halostudy.report.blocks import (
     MAX_ROWS_SHOWN,
@@ -43,7 +44,7 @@ def geometry_section(store: xr.Dataset, zone_deg: float | None = None) -> Sectio
         f"on "
         f"day {number(store.moon_distance_min_time.item())}. "
     )
-    if store.sun_angle_min.notnull():
+    if store.sun_angle_min.notnull() and pair_with(store.mu) == "sun-earth":
         text += (
             f"About the libration point it keeps {number(store.sun_angle_min.item())} to "
             f"{number(store.sun_angle_max.item())} degrees from the Sun-Earth line. "

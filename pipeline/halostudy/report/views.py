@@ -1,14 +1,15 @@
 """Trajectories in three projections and in 3D, around the secondary."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.ticker import MaxNLocator
 
-from halostudy.common.arrays import Floats
+from halostudy.common.arrays import Floats, norms
+from halostudy.common.bodies import body_names, pair_with
 from halostudy.references.specs import stored_system
 from halostudy.report.blocks import (
     Picture,
@@ -26,7 +27,8 @@ KM_PER_UNIT = 1000.0
 UNIT = "1000 km"
 SCENE_DIAGONAL = 2.0
 CAMERA = {"eye": {"x": 0.9, "y": -2.0, "z": 0.9}, "center": {"x": 0.0, "y": 0.0, "z": -0.2}}
-FRAME = "The frame rotates with the primaries and is centred here on the secondary."
+CLOSE_RADII, NEIGHBOURHOOD = 3.5, 1.5
+"""Of the two close views: in the secondary's radii, and in its libration points' distance."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,11 @@ class Curve:
     def joined(self) -> Floats:
         lines = self.points.reshape(-1, *self.points.shape[-2:])
         return np.pad(lines, ((0, 0), (0, 1), (0, 0)), constant_values=np.nan).reshape(-1, 3)
+
+
+def frame_of(store: xr.Dataset) -> str:
+    larger, smaller = body_names(store.attrs["mu"])
+    return f"The view is centred on the {smaller}, and turns with its line from the {larger}."
 
 
 def positions(store: xr.Dataset, states: Any) -> Floats:
@@ -65,10 +72,35 @@ def landmarks(store: xr.Dataset, curves: Sequence[Curve]) -> list[Curve]:
     if point := store.attrs.get("point"):
         place = positions(store, [[stored_system(store).libration_x(point), 0.0, 0.0]])
         marks.append(Curve(point, place, INK, marker="+"))
-    marks.append(Curve("Secondary", np.zeros((1, 3)), GREY, marker="o"))
+    larger, smaller = (name.capitalize() for name in body_names(store.attrs["mu"]))
+    marks.append(Curve(smaller, np.zeros((1, 3)), GREY, marker="o"))
     if any((curve.points[..., 0] < 0.8 * primary[0, 0]).any() for curve in curves):
-        marks.append(Curve("Primary", primary, INK, marker="o"))
+        marks.append(Curve(larger, primary, INK, marker="o"))
     return marks
+
+
+def close_views(name: str, store: xr.Dataset, curves: Sequence[Curve]) -> Iterator[Picture]:
+    """For curves from afar: the secondary's neighbourhood, and any low pass with it to scale."""
+    system, body = stored_system(store), body_names(store.attrs["mu"])[1]
+    radius = system.secondary_radius_km / KM_PER_UNIT
+    around = NEIGHBOURHOOD * system.libration_distance("L2") * system.length_km / KM_PER_UNIT
+    lines = [norms(curve.joined) for curve in curves if not curve.marker]
+    if pair_with(system.mu) == "sun-earth" or max(map(np.nanmax, lines)) < 2 * around:
+        return
+    ring = radius * np.exp(1j * np.linspace(0.0, 2 * np.pi, 73))
+    flat = np.column_stack([ring.real, ring.imag, 0.0 * ring.real])
+    globe = Curve(body.capitalize(), np.array([np.roll(flat, turn, 1) for turn in range(3)]), GREY)
+    for suffix, reach, caption in [
+        ("near", around, f"The {body}'s neighbourhood."),
+        ("flyby", CLOSE_RADII * radius, f"The lowest passes, with the {body} to scale."),
+    ]:
+        shown = [
+            replace(curve, points=np.where(is_near[..., None], curve.points, np.nan))
+            for curve in curves
+            if (is_near := norms(curve.points) < reach).any() and curve.label != globe.label
+        ]
+        if any(not curve.marker and curve.label != "Orbit" for curve in shown):
+            yield projections(f"{name}_{suffix}", caption, [*shown, globe])
 
 
 def _box(curves: Sequence[Curve]) -> tuple[Floats, Floats]:
@@ -135,6 +167,14 @@ def scene(name: str, caption: str, curves: Sequence[Curve]) -> Scene:
         "legend": {"orientation": "h", "y": 0},
     }
     return Scene(name, caption, traces, layout)
+
+
+def system_name(store: xr.Dataset) -> str:
+    """To follow "in"."""
+    mu = store.attrs["mu"]
+    if pair_with(mu):
+        return f"the {'-'.join(body_names(mu))} system"
+    return f"a system whose smaller body has {mu:.6g} of the mass"
 
 
 def orbit_name(halo: xr.Dataset) -> str:

@@ -18,7 +18,7 @@ from halostudy.report.drawing import (
     picture,
     spread,
 )
-from halostudy.report.views import Curve, landmarks, orbit_name, positions, projections
+from halostudy.report.views import Curve, landmarks, orbit_name, positions, projections, system_name
 from halostudy.stages.halo.settings import HaloStudy
 
 FAMILY_LINES = 18
@@ -28,7 +28,7 @@ def sections(study: HaloStudy, stores: Stores) -> Iterator[Section]:
     halo = stores["halo"]
     if "fit_rms" in halo:
         yield fit_section(halo).at(Place.GEOMETRY)
-    subject = f"A {orbit_name(halo)}, with a mass ratio of {study.system.mu:.6g}"
+    subject = f"A {orbit_name(halo)} in {system_name(halo)}"
     yield family_section(halo).at(Place.APPENDIX, subject=subject)
 
 

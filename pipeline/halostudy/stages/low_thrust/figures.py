@@ -31,7 +31,7 @@ from halostudy.report.drawing import (
     picture,
     spread,
 )
-from halostudy.report.views import Curve, landmarks, positions, projections, scene
+from halostudy.report.views import Curve, landmarks, positions, projections, scene, system_name
 from halostudy.stages.low_thrust.settings import LowThrustStudy
 
 SPIRAL_SHARE = 0.7
@@ -40,9 +40,7 @@ SPIRAL_SHARE = 0.7
 
 def sections(study: LowThrustStudy, stores: Stores) -> Iterator[Section]:
     section = low_thrust_section(stores.get("halo", stores["low_thrust"]), stores["low_thrust"])
-    yield section.at(
-        Place.FINDING, subject=f"A transfer, with a mass ratio of {study.system.mu:.6g}"
-    )
+    yield section.at(Place.FINDING, subject=f"A transfer in {system_name(stores['low_thrust'])}")
 
 
 def _label(cell: xr.Dataset) -> str:

@@ -6,12 +6,13 @@ import numpy as np
 import xarray as xr
 
 from halostudy.common.arrays import norms
+from halostudy.common.bodies import body_names
 from halostudy.errors import CONVERGED
 from halostudy.report.blocks import Place, Section, Stores, Table, Tile, dataset_sheet, number
 from halostudy.report.drawing import GREEN, RED, spread
 from halostudy.report.views import (
-    FRAME,
     Curve,
+    frame_of,
     landmarks,
     orbit_name,
     positions,
@@ -42,7 +43,10 @@ def orbit_section(halo: xr.Dataset, manifold: xr.Dataset) -> Section:
         ("Jacobi constant", number(halo.jacobi.item(), 10)),
         ("Stability index", number(halo.stability_index.item(), 3)),
         ("Largest Floquet multiplier, in size", number(abs(largest), 3)),
-        ("Least distance from the secondary", f"{number(halo.periapsis_radius.item(), 0)} km"),
+        (
+            f"Least distance from the {body_names(halo.mu)[1]}",
+            f"{number(halo.periapsis_radius.item(), 0)} km",
+        ),
     ]
     if (manifold.status == CONVERGED).any():
         curves = _manifold_curves(halo, manifold)
@@ -59,7 +63,7 @@ def orbit_section(halo: xr.Dataset, manifold: xr.Dataset) -> Section:
         "Orbit and manifolds",
         [
             Table(f"The {orbit_name(halo)}.", ["Quantity", "Value"], facts),
-            projections("orbit", f"{caption} {FRAME}", curves),
+            projections("orbit", f"{caption} {frame_of(halo)}", curves),
             scene(
                 "orbit_3d",
                 "The same in 3D. Drag to turn it; click a legend entry to hide it.",

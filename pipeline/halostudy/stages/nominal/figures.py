@@ -5,11 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from halostudy.common.bodies import body_names
 from halostudy.report.blocks import Place, Section, Stores, Text, Tile, dataset_sheet, number
-from halostudy.report.drawing import BLUE, panels, picture
+from halostudy.report.drawing import BLUE, RED, panels, picture
 from halostudy.report.views import (
-    FRAME,
     Curve,
+    at_times,
+    close_views,
+    frame_of,
     landmarks,
     positions,
     projections,
@@ -24,9 +27,18 @@ def sections(study: NominalStudy, stores: Stores) -> Iterator[Section]:
     cost = f"{number(nominal.get('least_cost', nominal.insertion_cost).item(), 2)} m/s"
     label = "Corrections and insertion" if "least_cost" in nominal else "Insertion"
     tile = Tile(label, cost, f"on day {number(nominal.insertion_time.item())}")
-    yield transfer_section(stores["halo"], nominal).at(Place.GEOMETRY, spare_tiles=[tile])
+    section = transfer_section(stores["halo"], nominal)
+    if _has_flyby(nominal):
+        flyby = number((nominal.transfer_cost - nominal.insertion_cost).item())
+        parts = f"{flyby} at the flyby and {number(nominal.insertion_cost.item())} at the insertion"
+        tile = Tile("Transfer", f"{number(nominal.transfer_cost.item())} m/s", parts)
+    yield section.at(Place.GEOMETRY, **{"tiles" if _has_flyby(nominal) else "spare_tiles": [tile]})
     if "transfer_limit" in nominal:
         yield trade_section(nominal).at(Place.GEOMETRY)
+
+
+def _has_flyby(nominal: xr.Dataset) -> bool:
+    return "flyby_time" in nominal and bool(nominal.flyby_time.notnull())
 
 
 def transfer_section(halo: xr.Dataset, nominal: xr.Dataset) -> Section:
@@ -36,18 +48,30 @@ def transfer_section(halo: xr.Dataset, nominal: xr.Dataset) -> Section:
     text = f"The nominal leaves from an altitude of {number(nominal.launch_altitude.item())} km. "
     if "aimed_state" in nominal:
         text += "Its coast misses the orbit, so a launch beside it is shown, which comes near. "
+    if _has_flyby(nominal):
+        text += (
+            f"On day {number(nominal.flyby_time.item(), 2)} it passes "
+            f"{number(nominal.flyby_altitude.item(), 0)} km over the {body_names(halo.mu)[1]}, "
+            f"with a burn of {number((nominal.transfer_cost - nominal.insertion_cost).item(), 2)} m/s. "
+        )
     text += (
         f"After {number(nominal.insertion_time.item(), 2)} days it passes "
         f"{nominal.insertion_miss.item():,.3f} km from the orbit"
         f"{ending}. {nominal.attrs.get('note', '')}"
     )
     curves = [Curve("Nominal", positions(halo, nominal.state), BLUE, 1.8)]
+    if _has_flyby(nominal):
+        days = [nominal.flyby_time.item(), nominal.insertion_time.item()]
+        curves.append(
+            Curve("Burns", at_times(curves[0].points, nominal.time, days), RED, marker="o")
+        )
     curves += landmarks(halo, curves)
     return Section(
         "Transfers",
         [
             Text(text.strip()),
-            projections("transfers", f"The nominal transfer. {FRAME}", curves),
+            projections("transfers", f"The nominal transfer. {frame_of(halo)}", curves),
+            *close_views("transfers", halo, curves),
             scene("transfers_3d", "The same in 3D.", curves),
         ],
         sheets={"nominal": dataset_sheet(nominal, ["time"], **state_columns(nominal.state))},
@@ -56,14 +80,16 @@ def transfer_section(halo: xr.Dataset, nominal: xr.Dataset) -> Section:
 
 def trade_section(nominal: xr.Dataset) -> Section:
     figure, (axes,) = panels(1, 1, 3.3)
-    axes.plot(nominal.transfer_limit, nominal.trade_insertion_cost, "o-", c=BLUE)
-    axes.set(xlabel="Longest flight allowed (days)", ylabel="Insertion (m/s)")
-    axes.set_ylim(0.0, 1.08 * max(np.nanmax(nominal.trade_insertion_cost), 1.0))
+    costs = nominal.get("trade_transfer_cost", nominal.trade_insertion_cost)
+    axes.plot(nominal.transfer_limit, costs, "o-", c=BLUE)
+    axes.set(xlabel="Longest flight allowed (days)", ylabel="Burns after injection (m/s)")
+    axes.set_ylim(0.0, 1.08 * max(np.nanmax(costs), 1.0))
     text = (
         f"The nominal leaves a parking orbit inclined {number(nominal.inclination.item())}° to the "
-        f"primaries' plane, with an injection of {number(nominal.injection_cost.item())} m/s."
+        f"plane of the {body_names(nominal.mu)[1]}'s orbit, with an injection of "
+        f"{number(nominal.injection_cost.item())} m/s."
     )
-    caption = "The cheapest insertion found within each flight time; the last is the nominal."
+    caption = "The cheapest transfer found within each flight time; the last is the nominal."
     names = [str(name) for name in nominal.data_vars if str(name).startswith("trade_")]
     return Section(
         "Transfer design",

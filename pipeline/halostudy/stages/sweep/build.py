@@ -116,8 +116,14 @@ def _examples(job: CellJob, subject: Subject, sweep: xr.Dataset) -> xr.Dataset:
     cells = [cell for cell in chosen if sweep.status.loc[cell] == CONVERGED]
     shares = np.linspace(0.0, 1.0, EXAMPLE_SAMPLES) ** 2  # Dense near launch.
     days = np.interp(shares, [0, 1], [reference.launch_time * system.time_days, job.latest_days])
-    times = days / system.time_days
     found = [job.correct(cell) for cell in cells]
+    for each in found:  # And through each close pass, which may be hours from the reference's.
+        for low in each.optimum.flight.passes:
+            around = np.sinh(np.linspace(-5.0, 5.0, 81)) / each.optimum.flight.pace[low.row]
+            days = np.union1d(
+                days, ((low.time + around) * system.time_days).clip(days[0], days[-1])
+            )
+    times = days / system.time_days
     variables = {
         f"example_{dim}": xr.Variable(
             "example", np.array([cell[index] for cell in cells], sweep[dim].dtype), sweep[dim].attrs

@@ -9,9 +9,10 @@ from halostudy.common.arrays import Floats
 from halostudy.report.blocks import Section, counted
 from halostudy.report.drawing import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, RED, SKY
 from halostudy.report.views import (
-    FRAME,
     Curve,
     at_times,
+    close_views,
+    frame_of,
     landmarks,
     positions,
     projections,
@@ -28,12 +29,13 @@ def corrected_section(sweep: xr.Dataset, stores: Mapping[str, xr.Dataset]) -> Se
         path, setting = positions(sweep, reference.path[days <= sweep.latest_maneuver]), sweep
     curves = [Curve("Reference", path, BLUE, 1.8), *_corrected_curves(sweep)]
     delay = counted(sweep.example_tcm1_min[0].item(), "day")
-    caption = f"Corrections of the extreme launch errors after {delay}, up to the last day. {FRAME}"
+    caption = f"Corrections of the extreme launch errors after {delay}. {frame_of(sweep)}"
     curves += landmarks(setting, curves)
     return Section(
         "Corrected paths",
         [
             projections("corrected", caption, curves),
+            *close_views("corrected", sweep, curves),
             scene("corrected_3d", "The same in 3D.", curves),
         ],
     )

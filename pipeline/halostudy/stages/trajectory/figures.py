@@ -26,10 +26,17 @@ from halostudy.report.blocks import (
 from halostudy.report.drawing import BLUE, RED, legend_below, panels, picture
 from halostudy.report.geometry import geometry_section
 from halostudy.report.naming import named_for
-from halostudy.report.views import Curve, at_times, landmarks, positions, projections, scene
+from halostudy.report.views import (
+    Curve,
+    at_times,
+    close_views,
+    frame_of,
+    landmarks,
+    positions,
+    projections,
+    scene,
+)
 from halostudy.stages.trajectory.settings import TrajectoryStudy
-
-FRAME = "The frame turns and pulsates with the real primaries, and is centred on the secondary."
 
 
 def sections(study: TrajectoryStudy, stores: Stores) -> Iterator[Section]:
@@ -51,7 +58,8 @@ def trajectory_section(flown: xr.Dataset) -> Section:
     curves += landmarks(flown, curves)
     caption = "The file's flight." if is_file else "The state's coast, with no correction."
     views: list[Block] = [
-        projections("trajectory", f"{caption} {FRAME}", curves),
+        projections("trajectory", f"{caption} {frame_of(flown)}", curves),
+        *close_views("trajectory", flown, curves),
         scene("trajectory_3d", "The same in 3D.", curves),
     ]
     if not is_file:
