@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import qmc
 
-from halostudy.common.arrays import norms
+from halostudy.common.arrays import Floats, norms
 from halostudy.compute.jobs import Case, Columns, Fanning
 from halostudy.errors import SolverError
 from halostudy.references.specs import OrbitSpec
@@ -55,6 +55,12 @@ class DesignJob:
             raise SolverError("no_transfer", "the manifold does not reach the parking orbit")
         return _row(found)
 
+    def route(self, launch_state: Floats, duration: float, unknowns: Floats) -> Route:
+        """From what `solve` gives."""
+        arrival, goal = unknowns[0], self.orbit.build().at(unknowns[0])
+        launch = arrival - duration, launch_state, launch_state
+        return Route.through(launch, (arrival, goal - np.pad(unknowns[1:], (3, 0)), goal))
+
 
 @dataclass(frozen=True)
 class FlybyJob(DesignJob):
@@ -81,6 +87,9 @@ class FlybyJob(DesignJob):
             "cost": route.cost,
             "unknowns": np.append([route.times[-1], is_free], route.numbers),
         }
+
+    def route(self, launch_state: Floats, duration: float, unknowns: Floats) -> Route:
+        return Route.of(unknowns[2:])
 
 
 def _row(transfer: Transfer) -> dict[str, Any]:

@@ -58,6 +58,7 @@ class _Round:
         room = np.minimum(room, LARGEST_CHANGE * max(1.0, self.start.duration / 5))
         bounds[np.cumsum([0, *near.widths[:-1]])] = np.outer(room, [-1.0, 1.0])
         bounds[0] = bounds[0].clip(*(self.trip.launch_span - times[0]) / near.time_units[0])
+        bounds[-4] = bounds[-4].clip(*(self.trip.arrival_span - times[-1]) / near.time_units[-1])
         return bounds
 
     def route(self, changes: Floats) -> Route:
@@ -193,6 +194,8 @@ def _check(trip: Trip, route: Route) -> None:
     first, last = trip.launch_span
     if not first - 1e-12 <= route.times[0] <= last + 1e-12 or (np.diff(route.times) <= 0.0).any():
         raise SolverError("no_time", "the launch or a burn is out of its time")
+    if not trip.arrival_span[0] <= route.times[-1] <= trip.arrival_span[1]:
+        raise SolverError("no_time", "the insertion is beyond the orbit")
     for leg in route.legs(trip.model):
         passes = passes_of(trip.model, leg, HOME)
         if (norms(passes.states[passes.times > route.times[0] + UNIT_RAD, :3]) < 0.1).any():

@@ -71,6 +71,8 @@ class Trip:
     inclination_rad: float | None = None
     pole: tuple[float, ...] = (0.0, 0.0, 1.0)
     launch_span: tuple[float, float] = (-np.inf, np.inf)
+    arrival_span: tuple[float, float] = (-np.inf, np.inf)
+    """Over which the goal is known."""
 
     def about(self, body: int, state: Floats, time: float) -> Floats:
         """The position and the inertial velocity from the body, as two rows."""

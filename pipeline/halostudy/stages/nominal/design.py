@@ -1,6 +1,5 @@
 """Designing the nominal: the trade of flight time against insertion cost."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -26,7 +25,6 @@ from halostudy.references.designs import (
 from halostudy.references.specs import OrbitSpec
 from halostudy.stages.nominal.settings import DesignSection
 from halostudy.store.labels import DAY, Quantity, axis
-from halostudy.transfers.routes import Route
 from halostudy.transfers.shots import Parking
 
 TRADE_SHARES = np.linspace(0.3, 1.0, 8)
@@ -88,14 +86,12 @@ def _winners(
     found = traded(pool, job, joined(found, solved(pool, job, cases, "design")), limits)
 
     def winner(row: int) -> Winner:
-        duration, (arrival, *numbers) = found["duration"][row], found["unknowns"][row]
-        phase = (arrival - duration) % orbit.period
-        nominal = Nominal(orbit, found["launch_state"][row], duration, phase)
-        if has_flyby:
-            route = Route.of(np.array(numbers[1:]))
-            nominal = replace(nominal, flyby=(route.times[1] - route.times[0], route.impulses[0]))
-            numbers = list(route.impulses[1])
-        return Winner(nominal, found["cost"][row], float(norms(np.array(numbers))))
+        route = job.route(*(found[name][row] for name in ("launch_state", "duration", "unknowns")))
+        duration = found["duration"][row]
+        phase = (route.times[-1] - duration) % orbit.period
+        flyby = (route.times[1] - route.times[0], route.impulses[0]) if has_flyby else None
+        nominal = Nominal(orbit, route.leaving[0], duration, phase, flyby=flyby)
+        return Winner(nominal, found["cost"][row], float(norms(route.impulses[-1])))
 
     rows = [cheapest(found, limit) for limit in limits]
     return [None if row is None else winner(row) for row in rows]
