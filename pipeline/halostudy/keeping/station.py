@@ -20,6 +20,8 @@ GROWTH_AHEAD, LEAST_TURNS_AHEAD, MOST_TURNS_AHEAD = 1e6, 2.3, 30.0
 """A controller looks so far ahead that a departure grows this much, within these bounds."""
 CLOSE_TURNS_AHEAD, CLOSE_PASS = 8.0, 0.3
 """An orbit that passes the secondary within this share of the point's distance is like an NRHO."""
+FARTHEST, EVEN = 2.0, 0.25
+"""Such an orbit keeps within so many of those distances, and its revolutions are so alike."""
 SAMPLES_A_TURN, KEPT_SPAN = 64, 6.0
 
 
@@ -61,6 +63,13 @@ class Station:
             start, arcs.end_time, 2 + int(SAMPLES_A_TURN * (arcs.end_time - start) / region.period)
         )
         inside = region.holds(region.places(arcs.at(times), times))
+        if not inside.all() and (period := _period_by_passes(arcs, region, start)):
+            if arcs.end_time < end + CLOSE_TURNS_AHEAD * period:
+                days = (arcs.end_time - CLOSE_TURNS_AHEAD * period) * model.system.time_days
+                reason = f"the reference serves only until day {days:.0f}, as burns look ahead"
+                raise SolverError("no_time", reason)
+            horizon = min(end + MOST_TURNS_AHEAD * period, arcs.end_time)
+            return cls(region, arcs.at, start, end, horizon, period, arcs.burns.times)
         if not inside.all() and (leaves := times[np.argmin(inside)]) < end:
             days = leaves * model.system.time_days
             raise SolverError(
@@ -97,6 +106,20 @@ class Station:
     def samples(self) -> Floats:
         count = SAMPLES_A_TURN * (self.horizon - self.start) / self.period
         return np.linspace(self.start, self.horizon, int(count) + 2)
+
+
+def _period_by_passes(arcs: Arcs, region: Region, start: float) -> float | None:
+    """Of arcs that keep circling the secondary, as an NRHO does, and not the point."""
+    times = arcs.steps[arcs.steps >= start]
+    nearness = norms(region.places(arcs.at(times), times))
+    inner = nearness[1:-1]
+    passes = times[1:-1][
+        (inner < nearness[:-2]) & (inner <= nearness[2:]) & (inner < 2 * CLOSE_PASS)
+    ]
+    if nearness.max() > FARTHEST or len(passes) < CLOSE_TURNS_AHEAD:
+        return None
+    period = float(np.polyfit(np.arange(len(passes)), passes, 1)[0])
+    return period if np.abs(np.diff(passes) / period - 1.0).max() < EVEN else None
 
 
 def continued(arcs: Arcs, region: Region, time: float, end: float) -> Arcs:
