@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from halostudy.common.arrays import Floats
+from halostudy.common.bodies import pair_with
 from halostudy.dynamics.geometry import MEASURES, Geometry
 from halostudy.dynamics.path import Path
 from halostudy.dynamics.solar import SolarModel
@@ -31,6 +32,8 @@ def geometry_variables(
     stay = samples[region.stay(region.places(path.at(samples), samples))]
     if arrival is None:
         arrival = stay[0] + region.period / 2 * (stay[0] > samples[0]) if len(stay) else 0.0
+    elif pair_with(model.system.mu) == "earth-moon":  # An NRHO is never about the point.
+        stay = samples
     stay = stay[stay >= arrival]
     for name, quantity in _HISTORIES.items():
         variables[name] = quantity.of(histories[MEASURES.index(name)], "sample")

@@ -147,11 +147,15 @@ class ArcsSpec:
         return cls.of(Arcs(model, times, flown.arc_state.values / system.state_units, planned))
 
     @classmethod
-    def of_mission(cls, mission: xr.Dataset) -> Self:
+    def of_mission(cls, mission: xr.Dataset, *, onward: bool = False) -> Self:
+        """With `onward`, as far beyond its end as its orbit was flown."""
         model, points = stored_model(mission), mission.burn_patch.values
         times, units = mission.patch_time.values / model.system.time_days, model.system.state_units
         leaving, arriving = mission.state_out.values / units, mission.state_in.values / units
         burns = Burns(times[points], (leaving - arriving)[points, 3:])
+        if onward and "onward_time" in mission:
+            times = np.append(times, mission.onward_time / model.system.time_days)
+            leaving = np.vstack([leaving, mission.onward_state / units])
         return cls.of(Arcs(model, times, leaving[:-1], burns))
 
     @classmethod

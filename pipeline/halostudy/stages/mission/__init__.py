@@ -9,11 +9,13 @@ def _needs(study: MissionStudy) -> Needs | None:
         return None
     own = (f"mission.{key}" for key in MissionSection.model_fields if key != "launch_period")
     inputs = ("halo", "returns") if study.mission.return_from == "returns" else ("halo",)
+    is_lunar = study.system.is_earth_moon
     return Needs(
         keys=("system", "manifold.offset_km", *own),
         inputs=inputs if study.mission.needs_halo else (),
         check=".brief:model_of",
-        work=Work(20.0),
+        fans_out=is_lunar,
+        work=Work(10.0, 100.0) if is_lunar else Work(20.0),
     )
 
 
@@ -49,7 +51,7 @@ MISSION = Stage(
     MissionStudy,
     _needs,
     headlines=_HEADLINES,
-    bulky_dims=("sample", "lissajous_sample", "branch"),
+    bulky_dims=("sample", "lissajous_sample", "branch", "onward"),
 )
 LAUNCH_PERIOD = Stage(
     "launch_period",

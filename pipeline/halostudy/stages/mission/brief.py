@@ -16,6 +16,7 @@ from halostudy.references.dated import check_date, sun_earth_system
 from halostudy.references.specs import model_at_launch
 from halostudy.stages.mission.settings import MissionSection, MissionStudy
 from halostudy.study.document import dotted
+from halostudy.study.system import PRESETS
 
 MARGIN_DAYS = 500.0
 ONE_WAY_MARGIN_DAYS = 1300.0
@@ -25,7 +26,9 @@ ONE_WAY_MARGIN_DAYS = 1300.0
 def model_of(study: MissionStudy) -> SolarModel:
     """With day 0 at the launch. It refuses dates that the ephemeris does not reach."""
     assert study.mission
-    section, system = study.mission, sun_earth_system(study, "a mission")
+    section, system = study.mission, System(**PRESETS["earth-moon-mean"])
+    if not study.system.is_earth_moon:
+        system = sun_earth_system(study, "a mission that is not to the Moon")
     epoch = [(("lissajous", "epoch"), section.lissajous.epoch)] if section.lissajous.epoch else []
     for key, date in [*section.dates, *epoch]:
         check_date(
@@ -35,7 +38,7 @@ def model_of(study: MissionStudy) -> SolarModel:
 
 
 def launch_of(section: MissionSection) -> Launch:
-    return Launch(0.0, **section.launch.model_dump(exclude={"date"}))
+    return Launch(0.0, **section.launch.model_dump(exclude={"date", "slip_days"}))
 
 
 def brief_of(study: MissionStudy) -> Brief:

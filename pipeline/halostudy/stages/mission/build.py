@@ -2,13 +2,21 @@
 
 import xarray as xr
 
-from halostudy.stages.mission import one_way, round_trip
+from halostudy.compute.jobs import Fanning
+from halostudy.stages.mission import lunar, one_way, round_trip
 from halostudy.stages.mission.settings import MissionStudy
 
 
 def build(
-    study: MissionStudy, halo: xr.Dataset | None = None, returns: xr.Dataset | None = None
+    study: MissionStudy,
+    halo: xr.Dataset | None = None,
+    returns: xr.Dataset | None = None,
+    pool: Fanning | None = None,
 ) -> xr.Dataset:
+    if study.system.is_earth_moon:
+        assert halo is not None
+        assert pool
+        return lunar.build(study, halo, pool)
     if not study.value("mission.entry"):
         return one_way.build(study, halo)
     assert halo is not None

@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import xarray as xr
 
 from halostudy.common.arrays import Floats, norms
+from halostudy.common.bodies import pair_with
 from halostudy.common.dates import J2000_JD
 from halostudy.dynamics.solar import SolarModel
 from halostudy.dynamics.system import Point
@@ -14,7 +16,7 @@ from halostudy.references.geometry import geometry_variables
 from halostudy.references.specs import with_model
 from halostudy.store.labels import AXIS, COMPONENT, DAY, EPOCH, ICRF, PULSATING, Quantity
 
-PATH_SAMPLES = 3000
+PATH_SAMPLES, PATH_STEP_RAD = 3000, 0.05
 
 
 def rotating(
@@ -32,17 +34,19 @@ def described(
     point: Point,
     sizes_km: Mapping[str, float],
     period: float,
+    insertion: int = 0,
 ) -> xr.Dataset:
-    """`points` are the patch points of its burns."""
+    """`points` are the patch points of its burns, and `insertion` says which that is."""
+    arrival = mission.times[points[insertion]]
     model, system, times = mission.model, mission.model.system, mission.times
     samples = mission.path.even_times(max(PATH_SAMPLES, len(mission.path.times)))
+    if pair_with(system.mu) == "earth-moon":  # Its frame turns within a long step.
+        samples = np.union1d(samples, np.arange(times[0], arrival, PATH_STEP_RAD))
     path = rotating(model, "state along the mission", samples, mission.path.at(samples), "sample")
     state = Quantity("km, km/s", "", ("patch", "component"), ICRF)
     variables = {
         "epoch": EPOCH.of(model.days(times) + J2000_JD, "patch"),
-        "patch_time": Quantity(DAY, "from the launch date asked for").of(
-            times * system.time_days, "patch"
-        ),
+        "patch_time": Quantity(DAY, "from day 0").of(times * system.time_days, "patch"),
         "state_in": state._replace(long_name="state on arrival").of(
             mission.states_in * system.state_units
         ),
@@ -52,20 +56,19 @@ def described(
         "injection_cost": Quantity("m/s", "impulse that leaves the parking orbit").of(
             launch.injection(model, mission.states_out[0]) * system.speed_m_s
         ),
-        "burn_patch": Quantity("1", "patch point of each burn; the first is the insertion").of(
-            points, "burn"
-        ),
+        "burn_patch": Quantity("1", "patch point of each burn").of(points, "burn"),
         "burn_cost": Quantity("m/s", "size of the burn").of(
             norms(mission.impulses[points]) * system.speed_m_s, "burn"
         ),
+        "insertion_time": Quantity(DAY, "from day 0").of(arrival * system.time_days),
         "ay": Quantity("km", "largest |y| on the orbit").of(sizes_km["Ay"]),
         "az": Quantity("km", "largest |z| on the orbit").of(sizes_km["Az"]),
         "usual_last_day": Quantity(DAY, "default of latest_maneuver_days").of(
-            min(times[points[0]] + period / 6, times[-1]) * system.time_days
+            min(arrival + period / 6, times[-1]) * system.time_days
         ),
         "path": path,
         "path_time": Quantity(DAY, "time from day 0").of(samples * system.time_days, "sample"),
         "path_epoch": EPOCH.of(model.days(samples) + J2000_JD, "sample"),
     }
-    variables |= geometry_variables(model, mission.path, samples, point, times[points[0]])
+    variables |= geometry_variables(model, mission.path, samples, point, arrival)
     return with_model(xr.Dataset(variables, COMPONENT | AXIS, {"point": point}), model)

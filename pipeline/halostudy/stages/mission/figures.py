@@ -40,6 +40,7 @@ from halostudy.report.views import (
     scene,
     state_columns,
 )
+from halostudy.stages.mission.lunar_figures import lunar_section
 from halostudy.stages.mission.settings import MissionStudy
 from halostudy.study.published import PublishedSection
 
@@ -50,7 +51,12 @@ Event = tuple[str, float, float]
 def sections(study: MissionStudy, stores: Stores) -> Iterator[Section]:
     mission, zone_deg = stores["mission"], study.value("mission.lissajous.avoid_sun_deg")
     subject = f"A mission to {mission.point}, launched on {date(mission.epoch[0].item())[:10]}"
-    yield mission_section(mission, study.published).at(Place.LEAD, subject=subject)
+    if "perilune_time" in mission:
+        yield lunar_section(mission).at(
+            Place.LEAD, subject=subject.replace(" to ", " to the Moon's ")
+        )
+    else:
+        yield mission_section(mission, study.published).at(Place.LEAD, subject=subject)
     yield named_for(geometry_section(mission, zone_deg), stores, of_mission=True)
 
 

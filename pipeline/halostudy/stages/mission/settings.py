@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from halostudy.common.dates import parse_date
+from halostudy.stages.nominal.settings import FlybySection
 from halostudy.stages.returns.settings import ReturnsStudy
 from halostudy.study.forces import ForcesSection
 from halostudy.study.system import PointName
@@ -25,6 +26,9 @@ LONGEST_DAYS = 20 * 365.25 + 1
 SOONEST_DAYS, USUAL_DAYS, LATEST_DAYS = 15.0, 150.0, 300.0
 """From launch to the insertion of a one-way mission."""
 SourceName = Literal["manifold", "returns"]
+TransferName = Literal["direct", "flyby", "ballistic"]
+LUNAR_DAYS = {"direct": 10.0, "flyby": 25.0, "ballistic": USUAL_DAYS}
+SOONEST_BALLISTIC_DAYS = 70.0
 
 
 class LissajousSection(Section):
@@ -57,6 +61,8 @@ class LaunchSection(Section):
     """To the equator."""
     apogee_km: Positive | None = None
     """The altitude of an elliptic parking orbit's apogee."""
+    slip_days: Annotated[float, Field(ge=0.0, le=60.0)] = 0.0
+    """To the Moon only: the launch may be so much later, where that is cheaper."""
 
     @model_validator(mode="after")
     def _apogee_is_higher(self) -> Self:
@@ -73,8 +79,9 @@ class BurnSection(Section):
 class InsertionSection(BurnSection):
     date: DateText | None = None  # type: ignore[assignment]
     """With no entry it may be left out, for the cheapest."""
-    max_transfer_days: Annotated[float, Field(ge=SOONEST_DAYS, le=LATEST_DAYS)] | None = None
-    """The latest that a free date may be. By default 150."""
+    max_transfer_days: Annotated[float, Field(ge=2.0, le=LATEST_DAYS)] | None = None
+    """The latest that a free date may be. By default 150; to the Moon, 10 if direct and 25 with a
+    flyby."""
 
 
 class EntrySection(Section):
@@ -127,6 +134,10 @@ class MissionSection(Section):
     forces: ForcesSection = ForcesSection()
     lissajous: LissajousSection = LissajousSection()
     launch: LaunchSection
+    transfer: Annotated[TransferName, any_case(TransferName)] | None = None
+    """To the Moon: direct, the default; flyby, with a burn low over it; or ballistic, far out."""
+    flyby: FlybySection = FlybySection()
+    """To the Moon: how low any transfer may pass it."""
     insertion: InsertionSection = InsertionSection()
     burns: Annotated[tuple[BurnSection, ...], Field(max_length=20)] = ()
     """Later ones, in order."""
@@ -153,6 +164,13 @@ class MissionSection(Section):
     @property
     def needs_halo(self) -> bool:
         return bool(self.entry) or None in (self.point, self.lissajous.ay_km, self.lissajous.az_km)
+
+    @property
+    def longest_lunar_days(self) -> float:
+        """Of a transfer to the Moon."""
+        assert self.end_date
+        asked = self.insertion.max_transfer_days or LUNAR_DAYS[self.transfer or "direct"]
+        return min(asked, self.days_to(self.end_date) - self.launch.slip_days - 3.0)
 
     def days_to(self, date: str) -> float:
         return parse_date(date).days - parse_date(self.launch.date).days
@@ -211,12 +229,58 @@ class MissionSection(Section):
         return self
 
 
+_ONLY_TO_THE_MOON = dict.fromkeys(["transfer", "flyby", "launch.slip_days"], "Remove it.")
+_ONLY_ABOUT_THE_SUN = {
+    "entry": "Give an end_date.",
+    "insertion.date": "Use insertion.max_transfer_days.",
+    "launch_period": "Use launch.slip_days, or trade mission.launch.date.",
+    **{
+        f"lissajous.{key}": "The halo gives the orbit."
+        for key in ("ay_km", "az_km", "phase_deg", "avoid_sun_deg")
+    },
+}
+
+
 class MissionStudy(ReturnsStudy):
     mission: MissionSection | None = None
 
     @property
     def needs_ephemeris(self) -> bool:
         return super().needs_ephemeris or bool(self.mission)
+
+    @model_validator(mode="after")
+    def _mission_suits_its_system(self) -> Self:
+        if not (own := self.mission):
+            return self
+        is_lunar = self.system.is_earth_moon
+        others = _ONLY_ABOUT_THE_SUN if is_lunar else _ONLY_TO_THE_MOON
+        for key, remedy in others.items():
+            value = self.value(f"mission.{key}")
+            if value is not None and value not in (0.0, "direct", FlybySection()):
+                kind = "about the Sun and the Earth" if is_lunar else "to the Moon"
+                shown = None if isinstance(value, Section) else value
+                problem = f"this is for a mission {kind}. {remedy}"
+                raise refuse("mission", *key.split("."), value=shown, problem=problem)
+        days = own.longest_lunar_days if is_lunar else own.insertion.max_transfer_days or USUAL_DAYS
+        least = (
+            SOONEST_BALLISTIC_DAYS
+            if own.transfer == "ballistic"
+            else 2.0
+            if is_lunar
+            else SOONEST_DAYS
+        )
+        if days < least:
+            key = (
+                "insertion.max_transfer_days"
+                if days == own.insertion.max_transfer_days
+                else "end_date"
+            )
+            problem = f"the transfer needs {least:g} days or more. Allow it longer."
+            value = self.value(f"mission.{key}")
+            raise refuse("mission", *key.split("."), value=value, problem=problem)
+        if is_lunar:
+            self.check_halo_for("mission")
+        return self
 
     @model_validator(mode="after")
     def _mission_has_its_sources(self) -> Self:

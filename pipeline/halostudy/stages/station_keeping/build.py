@@ -15,8 +15,7 @@ from halostudy.errors import CONVERGED, SolverError, StudyError
 from halostudy.keeping.flights import SQUADRON, Hardships
 from halostudy.keeping.station import CLOSE_PASS
 from halostudy.references.limits import cone_of, navigation_of
-from halostudy.references.specs import OrbitSpec, system_attrs
-from halostudy.references.subject import dated_spec
+from halostudy.references.specs import ArcsSpec, OrbitSpec, system_attrs
 from halostudy.stages.station_keeping.job import KeepingJob, StationSpec
 from halostudy.stages.station_keeping.settings import (
     YEAR_DAYS,
@@ -74,10 +73,15 @@ def _station(section: StationKeepingSection, source: str, store: xr.Dataset) -> 
     span_days = section.years * YEAR_DAYS
     if source == "halo":
         return StationSpec(OrbitSpec.stored(store), store.point, section.start_phase, span_days)
-    usual = store.patch_time[store.burn_patch[0]] if source == "mission" else store.usual_last_day
+    usual = store.get("insertion_time", store.usual_last_day)
+    if "perilune_time" in store:  # The insertion may be at a perilune, where no burn should be.
+        usual = store.lissajous_epoch - store.epoch[0]
+    path = (
+        ArcsSpec.of_mission(store, onward=True) if source == "mission" else ArcsSpec.stored(store)
+    )
     start = usual.item() if section.start_days is None else section.start_days
     is_one_state = store.attrs.get("source") == "state"
-    spec = StationSpec(dated_spec(source, store), store.point, start, span_days, is_one_state)
+    spec = StationSpec(path, store.point, start, span_days, is_one_state)
     if not is_one_state and start > store.path_time[-1]:
         raise StudyError(
             f"station_keeping.start_days = {start:g}: the {source} ends on day "
@@ -127,10 +131,7 @@ def _intervals(section: StationKeepingSection, job: KeepingJob) -> tuple[list[fl
     period_days = station.period * station.model.system.time_days
     for index, days in enumerate(section.interval_days):
         whole = round(days / period_days) * period_days
-        if (
-            isinstance(job.station.path, OrbitSpec)
-            and abs(days - whole) < SAME_PERIOD * period_days
-        ):
+        if abs(days - whole) < SAME_PERIOD * period_days:
             intervals[index] = min(whole, job.station.span_days)
         if (station.nearness(job.schedule("lqr", intervals[index]).burns) < CLOSE_PASS).any():
             doubts.append(
