@@ -57,6 +57,12 @@ def test_the_insertion_is_counted_once():
     assert list(lines.values()) == pytest.approx([50, 17, 3, 7, 77])
 
 
+def test_bounded_corrections_leave_a_designs_burns_to_be_paid():
+    bounded = DISPERSION.assign_attrs(technique="BOUNDED")
+    assert budget(nominal=NOMINAL, dispersion=bounded)[0]["Insertion"] == 20
+    assert budget(mission=MISSION, mission_dispersion=bounded)[0]["Planned burns"] == 27
+
+
 def test_a_missions_later_burns_are_its_return():
     stores = {"mission_dispersion": DISPERSION, "returns": RETURNS, "nominal": NOMINAL}
     lines, *_ = budget({"margin_percent": 0}, mission=MISSION.assign(entry_altitude=125), **stores)

@@ -69,19 +69,26 @@ def fixed_items(section: BudgetSection, stores: Stores) -> Iterator[Item]:
     prefix = "mission_" * (source == "mission")
     corrections = stores.get(f"{prefix}dispersion", stores.get(f"{prefix}sweep"))
     if corrections is not None:
-        covered_days = corrections.latest_maneuver.item()
-        yield _corrections(corrections, section.tcm1_min_days)
+        item, technique = _corrections(corrections, section.tcm1_min_days)
+        # BOUNDED stays on any orbit, so the one designed is still to be paid for.
+        if technique != "BOUNDED" or source == "trajectory":
+            covered_days = corrections.latest_maneuver.item()
+        yield item
     if source:
         yield from _planned(source, stores, covered_days)
     if "returns" in stores and not (source == "mission" and "entry_altitude" in stores["mission"]):
         yield _return(stores["returns"])
 
 
-def _corrections(store: xr.Dataset, delay_days: float | None) -> Item:
+def _corrections(store: xr.Dataset, delay_days: float | None) -> tuple[Item, str]:
     """A correction's cost is that of every burn until its last day, the planned ones too."""
     own = store.sel(tcm1_min=delay_days) if delay_days else store.isel(tcm1_min=0)
     if "dv99" in own:
-        name, technique, cost = "Launch corrections at 99%", own.technique, own.dv99.min().item()
+        name, technique, cost = (
+            "Launch corrections at 99%",
+            str(own.technique),
+            own.dv99.min().item(),
+        )
         basis = f"launch bias {own.dv99.idxmin().item():+g} m/s, " if own.dv99.ndim else ""
     else:
         technique = "HOI" if "HOI" in own.technique else own.technique.values[-1]
@@ -89,10 +96,9 @@ def _corrections(store: xr.Dataset, delay_days: float | None) -> Item:
         name, basis = "Launch corrections, worst case", "the sweep's dearest launch error, "
     basis += f"{technique} from day {own.tcm1_min.item():g} to day {own.latest_maneuver.item():.4g}"
     if technique == "BOUNDED":
-        return Item(name, cost, f"{basis}; onto any orbit that stays, so with no insertion")
-    return Item(
-        name, cost, f"{basis}; the planned burns of those days, such as the insertion, are in it"
-    )
+        return Item(name, cost, f"{basis}; onto any orbit that stays"), technique
+    covers = "the planned burns of those days, such as the insertion, are in it"
+    return Item(name, cost, f"{basis}; {covers}"), technique
 
 
 def _planned(source: str, stores: Stores, after_days: float) -> Iterator[Item]:
