@@ -2,8 +2,7 @@
 
 The unknowns are the departure, the insertion's time and impulse, and the states at fixed times from
 launch until two turns after it. SLSQP joins those, holds their mean modes to the orbit asked for,
-and
-leaves no unstable part at the last. A stable part is free: the orbit may be wound onto.
+and leaves no unstable part at the last. A stable part is free: the orbit may be wound onto.
 """
 
 from dataclasses import dataclass, replace
@@ -157,9 +156,7 @@ class _Round:
         )
         miss = np.abs(self._misses(found.x)[0]).max()
         if miss > 1e-3:
-            raise SolverError(
-                "not_converged", "no insertion near this start gives the orbit asked for"
-            )
+            raise SolverError("not_converged", "no insertion was found into the orbit asked for")
         reach = np.abs(found.x) / LARGEST_CHANGE
         reach[3] = abs(found.x[3]) * self.units[3] / slide
         return self.transfer(found.x), bool(found.success and reach.max() < 0.999)

@@ -1,5 +1,4 @@
-"""A mission that goes out and stays: the least insertion into the orbit asked for, flown to its
-end."""
+"""A mission that goes out and stays: the least insertion into the orbit asked for."""
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -24,8 +23,7 @@ KEPT_SPAN = 6.0
 """In e-folding times. The nudges between such coasts are some micrometres a second."""
 SETTLING_TURNS, MEASURED_TURNS, PHASE_TURNS, SAMPLES_A_TURN = 0.5, 2.5, 0.6, 96
 """From the insertion, the orbit is measured after the first and at least until the second. Its
-phase
-is that at the first far crossing so many turns after launch."""
+phase is that at the first far crossing so many turns after launch."""
 CLOSE, HALO_CLOSE, FARTHEST, FLAT_KM = 0.01, 0.05, 0.1, 3000.0
 """Shares of a size: what the fit aims for, and what it must reach. The Moon tilts a flat orbit."""
 PHASE_CLOSE_RAD, PHASE_FARTHEST_RAD = 0.01, 0.1

@@ -69,8 +69,8 @@ def read_document(path: Path) -> Document:
         raise StudyError(f"{path}: '---' divides it into several documents. Keep one a file.")
     if not contents or not isinstance(contents[0], dict):
         raise StudyError(
-            f"{path}: no keys were found. A study needs `name`, `system`, and `halo` or "
-            "`trajectory`."
+            f"{path}: no keys were found. A study needs `name`, `system`, and a section such "
+            "as `halo` or `trajectory`."
         )
     document.content = contents[0]
     return document

@@ -84,8 +84,7 @@ class Stage(Generic[OwnStudy]):
     """None for a study that does not turn it on."""
     build: str | None = ".build:build"
     """Takes the study, its inputs and any pool, and returns the dataset. With None, the stage has
-    no
-    rule or store, and only draws what others have stored."""
+    no rule or store, and only draws what others have stored."""
     figures: str | None = ".figures:sections"
     """Takes the study and every store by name, and yields its sections of the report."""
     warning_prefix: str = ""

@@ -12,7 +12,7 @@ from halostudy.stages.dispersion import build as dispersion
 from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.mission import launch_period
 from halostudy.stages.mission.build import build
-from halostudy.stages.mission.one_way import order_of
+from halostudy.stages.mission.one_way import _overshoot_doubts, _shadow_doubts, order_of
 from halostudy.stages.sweep import sensitivity
 from halostudy.stages.trajectory import build as trajectory
 from halostudy.store.datasets import write_store
@@ -53,6 +53,18 @@ def test_it_needs_no_halo_and_keeps_the_orbit_asked_for(mission):
     assert sizes_km(mission, 200).values == pytest.approx([250_000, 100_000], rel=0.02)
     assert np.sort(np.linalg.norm((mission.state_out - mission.state_in)[:, 3:], axis=1))[-2] < 1e-7
     assert mission.patch_time[-1] == pytest.approx(729.126, abs=1e-3)
+
+
+def test_a_shadow_on_the_orbit_and_a_wide_first_turn_are_warned_of(mission):
+    assert "warnings" not in mission.attrs
+    assert "in y" in _overshoot_doubts(mission.assign(ay=mission.ay / 1.2))[0]
+    shaded = mission.drop_dims("eclipse").assign(
+        eclipse_start=("eclipse", [0.0, 400.0]),
+        eclipse_body=("eclipse", ["earth"] * 2),
+        eclipse_duration=("eclipse", [10.0, 2400.0]),
+    )
+    assert "40 hours" in _shadow_doubts(shaded)[0]
+    assert not _shadow_doubts(shaded.isel(eclipse=[0]))
 
 
 def test_dop853_flies_the_transfer_from_the_parking_orbit(mission):

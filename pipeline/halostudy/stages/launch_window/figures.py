@@ -128,6 +128,8 @@ def _tiles(window: xr.Dataset, openings: list[Opening]) -> list[Tile]:
     if days:
         best = max((each for each in openings if each.opens_utc), key=lambda each: each.minutes)
         detail = f"on {best.date}, from {best.opens_utc} to {best.closes_utc} UTC"
+        if not best.minutes:
+            detail = f"only one of the times studied fits on any day, as on {best.date}"
         if "not_studied" in (best.closed_before_by, best.closed_after_by):
             detail += "; it may reach beyond the times studied"
         tiles.append(Tile("Longest window", counted(best.minutes, "minute"), detail))

@@ -23,7 +23,7 @@ USUAL_CROSSING_TURNS = 1.13
 """From launch to the far crossing at which the phase counts, on a direct transfer."""
 SMALLEST, WIDEST = 0.007, 0.8
 """Ay, in the point's distance from the secondary."""
-CLOSE_FLYBY_KM = 30_000.0
+CLOSE_FLYBY_KM, OVERSHOOT = 30_000.0, 1.1
 
 
 def order_of(study: MissionStudy, halo: xr.Dataset | None) -> Order:
@@ -76,6 +76,24 @@ def order_of(study: MissionStudy, halo: xr.Dataset | None) -> Order:
     return replace(order, halo_aim=halo_aim(OrbitSpec.stored(halo).build(), modes, aim.time))
 
 
+def _shadow_doubts(mission: xr.Dataset) -> list[str]:
+    is_late = (mission.eclipse_start > mission.insertion_time) & (mission.eclipse_body == "earth")
+    if not is_late.any():
+        return []
+    return [
+        f"On the orbit the Earth hides part of the Sun for up to "
+        f"{mission.eclipse_duration[is_late].max().item() / 60:.0f} hours. To keep out of its "
+        "shadow, set mission.lissajous.avoid_sun_deg."
+    ]
+
+
+def _overshoot_doubts(mission: xr.Dataset) -> list[str]:
+    later = mission.path[mission.path_time > mission.insertion_time]
+    widest_km = np.abs(later[:, 1]).max().item() * mission.length_km
+    doubt = f"While it settles after the insertion, the path reaches {widest_km:,.0f} km in y."
+    return [doubt] * bool(widest_km > OVERSHOOT * mission.ay)
+
+
 def build(study: MissionStudy, halo: xr.Dataset | None) -> xr.Dataset:
     assert study.mission
     order = order_of(study, halo)
@@ -89,6 +107,8 @@ def build(study: MissionStudy, halo: xr.Dataset | None) -> xr.Dataset:
     except SolverError as error:
         remedy = "Try another date, a free insertion date or phase, or another size."
         key = f"launch.date = {study.mission.launch.date}"
+        if date := study.mission.insertion.date:
+            key, remedy = f"insertion.date = {date}", "Give a later one, or leave it free."
         if error.status == "no_phase":
             key, remedy = f"lissajous.avoid_sun_deg = {order.zone_deg:g}", "Widen the orbit."
         raise StudyError(f"mission.{key}: {error}. {remedy}") from error
@@ -118,10 +138,10 @@ def build(study: MissionStudy, halo: xr.Dataset | None) -> xr.Dataset:
                 f"Even at the best phase the orbit comes within {order.zone_deg:g} degrees of the "
                 f"Sun line on {format_days(model.days(until))[:10]}, before the mission ends."
             )
+    doubts += _shadow_doubts(dataset) + _overshoot_doubts(dataset)
     if dataset.moon_distance_min < CLOSE_FLYBY_KM:
         doubts.append(
             f"The transfer passes {dataset.moon_distance_min.item():,.0f} km from the Moon's "
-            f"centre, "
-            "so its cost holds only for this very date, and launch errors will be dear."
+            "centre, so its cost holds only for this very date, and launch errors will be dear."
         )
     return warned(dataset, *doubts)
