@@ -52,7 +52,7 @@ def transfer_section(halo: xr.Dataset, nominal: xr.Dataset) -> Section:
         text += (
             f"On day {number(nominal.flyby_time.item(), 2)} it passes "
             f"{number(nominal.flyby_altitude.item(), 0)} km over the {body_names(halo.mu)[1]}, "
-            f"with a burn of {number((nominal.transfer_cost - nominal.insertion_cost).item(), 2)} m/s. "
+            f"with a burn of {number(nominal.transfer_cost.item() - cost, 2)} m/s. "
         )
     text += (
         f"After {number(nominal.insertion_time.item(), 2)} days it passes "
