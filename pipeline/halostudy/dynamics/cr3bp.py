@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 import heyoka
 import numpy as np
 
-from halostudy.common.arrays import Floats
+from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.compiler import prepare_compiler
 from halostudy.dynamics.integrators import (
     FLEET_LANES,
@@ -73,8 +73,9 @@ class _Compiled(threading.local):
     @cached_property
     def flower(self) -> Any:
         equations = with_transition(equations_of_motion()[0])
+        # Unrolled it is twice as fast, for a few seconds of compiling that are cached.
         return heyoka.taylor_adaptive_batch(
-            equations, np.zeros((42, LANES)), tol=FLOW_TOLERANCE, compact_mode=True
+            equations, np.zeros((42, LANES)), tol=FLOW_TOLERANCE, opt_level=1
         )
 
     @cached_property
@@ -128,11 +129,14 @@ class Cr3bp:
         return split_field(_compiled.derivatives(positions, pars=parameters))
 
     def clearance(self, states: Floats, times: Floats) -> Floats:
-        system = self.system
-        heights: Floats = np.minimum(
-            *(system.distance(body, states) - system.radius(body) for body in BODIES)
-        )
+        radii, centres = self._bodies
+        heights: Floats = (norms(states[..., None, :3] - centres) - radii).min(axis=-1)
         return heights
+
+    @cached_property
+    def _bodies(self) -> tuple[Floats, Floats]:
+        radii, states = self.spheres(np.zeros(1))
+        return radii, states[:, 0, :3]
 
     def spheres(self, times: Floats) -> tuple[Floats, Floats]:
         states = np.zeros((2, len(times), 6))
