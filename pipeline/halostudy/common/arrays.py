@@ -30,6 +30,19 @@ def frames_about(directions: Floats) -> Floats:
     return (outer - np.eye(3)) * signs[:, None, None]
 
 
+def least_squares(matrix: Floats, values: Floats) -> Floats:
+    """As `np.linalg.lstsq`, but for a small matrix of full rank three times as quick."""
+    from scipy.linalg.lapack import dgels  # noqa: PLC0415 - slow to import.
+
+    rows, columns = matrix.shape
+    if rows >= columns > 0:
+        factors, solution, _ = dgels(matrix, values)
+        diagonal = np.abs(factors.diagonal())
+        if diagonal.min() > 1e-12 * diagonal.max():
+            return solution[:columns]  # type: ignore[no-any-return]
+    return np.linalg.lstsq(matrix, values)[0]
+
+
 def running_integral(values: Floats, times: Floats) -> Floats:
     """From the first time to each, by the trapezoidal rule."""
     areas = np.diff(times) * (values[1:] + values[:-1]) / 2

@@ -137,6 +137,8 @@ class Flight:
 
         self.shared: dict[str, Any] = {}
         """What others derive from the matrices alone, which `started_from` passes on."""
+        self.solved: dict[str, Any] = {}
+        """What has been found from this very start."""
         jumps = np.zeros((rows, 6))
         jumps[self.node_rows] = np.matvec(self.to_middle[self.node_rows], self.breaks)
         self.drift = jumps.cumsum(axis=0)
@@ -389,6 +391,7 @@ class Flight:
         flight.rendezvous = replace(self.rendezvous, start=start)
         flight.breaks = np.vstack([self.breaks[0] + change, self.breaks[1:]])
         flight.drift = self.drift + self.to_middle[0] @ change
+        flight.solved = {}
         flight.heights, shift = self.heights, self.to_middle[0] @ change
         flight.passes = [
             replace(own, slack=own.slack + own.gradient @ shift) for own in self.passes
@@ -399,6 +402,7 @@ class Flight:
         """The same flight, from which no move puts a burn later than that."""
         flight = copy(self)
         flight.rendezvous, flight.shared = replace(self.rendezvous, deadline=deadline), {}
+        flight.solved = {}
         flight.__dict__.pop("open_rows", None)
         return flight
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from halostudy.common.arrays import Floats, failing_on_breakdown, norms
 from halostudy.corrections.flight import Flight
-from halostudy.corrections.linear import Demand, approach, fewer_burns, least_total
+from halostudy.corrections.linear import Demand, approach, fewer_burns, least_pair_cost, least_total
 from halostudy.corrections.newton import Optimum, refine
 from halostudy.corrections.reference import Burns
 from halostudy.errors import SolverError
@@ -66,7 +66,9 @@ def _peaks(optimum: Optimum, best: float = np.inf) -> list[tuple[float, Floats]]
 
     Where it exceeds 1 by more than `best`, it counts as the lower the more it does.
     """
-    times, primers = optimum.flight.usable_primer(optimum.multiplier)
+    times, primers = optimum.primer
+    if norms(primers).max() - 1.0 <= PRIMER_TOLERANCE:
+        return []
     times, distinct = np.unique(times, return_index=True)  # Two pieces share each row.
     primers = primers[distinct]
     excess = norms(primers) - 1.0
@@ -142,6 +144,12 @@ class _Search:
                 return
             if flight.burns.times[-1] > deadline:
                 flight = flight.by(deadline)
+                # Two burns are tried at every pair of times, so the scan tells whether any gain.
+                if self.limits.most == 2 and self.allowed:
+                    if min(self.allowed, key=cheaper).burns.times[-1] <= deadline:
+                        continue
+                    if least_pair_cost(flight) > WORTH_GROWING * self.to_beat:
+                        return
                 if least_total(Demand.of(flight)).burns.sizes.sum() > WORTH_GROWING * self.to_beat:
                     return
                 earlier = add_burns(refine(approach(flight, least_total)))

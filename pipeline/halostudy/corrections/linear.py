@@ -247,6 +247,13 @@ def fewer_burns(flight: Flight, count: int) -> list[tuple[float, Move]]:
     return [(found[each][0], demand.move_at(np.array(each), found[each][1])) for each in best]
 
 
+def least_pair_cost(flight: Flight) -> float:
+    """Of two burns at any rows, as predicted."""
+    some = flight.open_rows[:: len(flight.open_rows) // MOST_PAIRED + 1]
+    found = _scan(Demand.of(flight), some[:, None], some, is_grid=True)
+    return min((cost for cost, _ in found.values()), default=np.inf)
+
+
 def _scan(
     demand: Demand, kept: Integers, tried: Integers, *, is_grid: bool
 ) -> dict[tuple[int, ...], tuple[float, Floats]]:
@@ -280,10 +287,10 @@ def _scan(
 
 def _weighted_least_squares(gains: Floats, need: Floats, weights: Floats) -> Floats:
     """The impulses with the least sum of |u|²/weight. Weights of |u| lead to the least total."""
-    weighted = gains * weights[..., None, None]
-    normal = (weighted @ gains.mT).sum(axis=-3) + 1e-14 * np.eye(len(need))
-    multiplier = np.linalg.solve(normal, need)
-    vectors: Floats = np.vecmat(multiplier[..., None, :], weighted)
+    columns = gains.swapaxes(-2, -3).reshape(*gains.shape[:-3], len(need), 3 * gains.shape[-3])
+    weighted = columns * np.repeat(weights, 3, axis=-1)[..., None, :]
+    multiplier = np.linalg.solve(weighted @ columns.mT + 1e-14 * np.eye(len(need)), need)
+    vectors: Floats = np.vecmat(multiplier, weighted).reshape(*weights.shape, 3)
     return vectors
 
 

@@ -45,7 +45,7 @@ SAME_COST, TRIM_SHARE = 1e-4, 0.02
 
 
 def primer_peak(optimum: Optimum) -> float:
-    return float(norms(optimum.flight.usable_primer(optimum.multiplier)[1]).max())
+    return float(norms(optimum.primer[1]).max())
 
 
 def cheapest(
@@ -135,13 +135,18 @@ def _past_bodies(start: Flight, limits: Limits) -> Optimum:
 
 def _improved(optimum: Optimum, limits: Limits) -> Optimum:
     """Find the best burns in any number, then make do with fewer if the limits say so."""
-    free = add_burns(optimum)
+    return _limited(add_burns(optimum), limits)
+
+
+def _limited(free: Optimum, limits: Limits) -> Optimum:
     found = within(free, limits)
     return found if primer_peak(free) < DOUBTFUL_PRIMER else replace(found, optimal=False)
 
 
 def _primer(start: Flight, limits: Limits) -> Optimum:
-    return _improved(refine(approach(start, least_total)), limits)
+    if "free" not in start.solved:  # It serves every limit on the number of burns.
+        start.solved["free"] = add_burns(refine(approach(start, least_total)))
+    return _limited(start.solved["free"], limits)
 
 
 def _in_steps(start: Flight, limits: Limits) -> Optimum:

@@ -10,7 +10,14 @@ from functools import cached_property
 
 import numpy as np
 
-from halostudy.common.arrays import Floats, Mask, failing_on_breakdown, frames_about, norms
+from halostudy.common.arrays import (
+    Floats,
+    Mask,
+    failing_on_breakdown,
+    frames_about,
+    least_squares,
+    norms,
+)
 from halostudy.corrections.bending import bending
 from halostudy.corrections.cone import Cones, carried
 from halostudy.corrections.flight import Flight, Move
@@ -72,6 +79,11 @@ class Optimum:
     def multipliers(self) -> Floats:
         """For each row."""
         return np.broadcast_to(self.multiplier, self.flight.states.shape)
+
+    @cached_property
+    def primer(self) -> tuple[Floats, Floats]:
+        """The times at which a burn may fall, and the primer vector then."""
+        return self.flight.usable_primer(self.multiplier)
 
     @property
     def slacks(self) -> list[float]:
@@ -243,7 +255,7 @@ class QuadraticModel:
             rows = (
                 np.vstack([self.constraints, self.lifts[binding]]) if binding else self.constraints
             )
-            weights = np.linalg.lstsq(rows.T[self.free], self.gradient[self.free])[0]
+            weights = least_squares(rows.T[self.free], self.gradient[self.free])
             if not binding or weights[count:].min() >= 0.0:
                 break
             del binding[np.argmin(weights[count:])]
@@ -256,7 +268,7 @@ class QuadraticModel:
     @property
     def row_multipliers(self) -> Floats:
         multipliers, rows = self.multiplier, np.arange(len(self.flight.times))
-        if self.lift_costs.any():
+        if self.flight.passes and self.lift_costs.any():
             is_before = rows[:, None] <= [low.row for low in self.flight.passes]
             multipliers = multipliers + (is_before * self.lift_costs) @ self.lift_rows
         if not self.riding:

@@ -170,7 +170,7 @@ class Corrector:
     def _search(self, state: Floats, time: float, most: int) -> Optimum:
         if not time < self.target.time:
             raise SolverError("no_time", "the first correction must come before the last day")
-        start = self._nominal_flight(time).started_from(state)
+        start = self._start(tuple(state.tolist()), time)
         limits = self.method, most, self.least_size, self.tolerance
         if not isinstance(self.target, BoundedTarget):
             return cheapest(start, *limits)
@@ -205,6 +205,14 @@ class Corrector:
     def _nominal_flight(self) -> Callable[[float], Flight]:
         """By earliest time. A launch error then shows as a break at its start."""
         return lru_cache(maxsize=512)(self._fly_nominal)
+
+    @cached_property
+    def _start(self) -> Callable[[tuple[float, ...], float], Flight]:
+        @lru_cache(maxsize=8)
+        def start(state: tuple[float, ...], time: float) -> Flight:
+            return self._nominal_flight(time).started_from(np.array(state))
+
+        return start
 
     def _fly_nominal(self, earliest: float) -> Flight:
         slots, burns = None, self.guide.burns.between(earliest, self.target.time)

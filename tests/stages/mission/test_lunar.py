@@ -80,7 +80,9 @@ def test_each_perilune_is_where_the_kernel_puts_it(mission):
         mission.state_out.values[patch], epoch, days, Forces(j2=True), rtol=1e-11
     )
     moon = place("moon", epoch, days) - place("earth", epoch, days)
-    assert np.linalg.norm(state[:3] - moon) == pytest.approx(mission.perilune_radius[3].item(), abs=0.1)
+    assert np.linalg.norm(state[:3] - moon) == pytest.approx(
+        mission.perilune_radius[3].item(), abs=0.1
+    )
 
 
 def test_station_keeping_starts_at_apolune_and_costs_what_it_does_in_the_cr3bp(mission):

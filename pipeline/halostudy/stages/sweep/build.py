@@ -1,12 +1,13 @@
 """The cheapest correction in every cell of launch error and delay."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from halostudy.compute.grids import grid_cases, grid_dataset
-from halostudy.compute.jobs import Fanning
+from halostudy.compute.jobs import Columns, Fanning, Job
 from halostudy.corrections.methods import MOST_BURNS
 from halostudy.errors import CONVERGED
 from halostudy.references.cells import CellJob
@@ -64,7 +65,7 @@ def build(study: SweepStudy, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
         **axis("launch_error", sweep.launch_error_m_s, "m/s", "error in launch speed"),
         **axis("tcm1_min", sweep.tcm1_min_days, DAY, "earliest first correction"),
     }
-    columns = pool.fan_out(job, grid_cases(axes), subject.label("sweep"))
+    columns = by_limit_last(pool, job, grid_cases(axes), subject.label("sweep"))
     columns["n_maneuvers"] = np.nan_to_num(columns["n_maneuvers"], nan=-1).astype(int)
     columns["optimal"] = columns["optimal"] == 1.0
     width = min(sweep.max_maneuvers[-1], MOST_BURNS)
@@ -81,6 +82,15 @@ def build(study: SweepStudy, pool: Fanning, **stores: xr.Dataset) -> xr.Dataset:
     dataset = dataset.assign_attrs(system_attrs(subject.spec.system), method=sweep.method)
     dataset = warned(subject.framed(dataset), *_doubts(dataset))
     return checked_across(dataset, sweep.later_maneuver_days)
+
+
+def by_limit_last(pool: Fanning, job: Job, cells: list[Any], label: str) -> Columns:
+    """Cells that differ only in their limit share most of their work, if solved in a row."""
+    if len({cell[1] for cell in cells}) < 2:
+        return pool.fan_out(job, cells, label)
+    order = sorted(range(len(cells)), key=lambda row: (cells[row][0], *cells[row][2:]))
+    columns, back = pool.fan_out(job, [cells[row] for row in order], label), np.argsort(order)
+    return {name: columns.pop(name)[back] for name in list(columns)}
 
 
 def _doubts(sweep: xr.Dataset) -> list[str]:

@@ -84,7 +84,7 @@ def build(study: SweepStudy, pool: Fanning, sweep: xr.Dataset, **stores: xr.Data
     suspects = solved[has_no_slope[solved] | (abs(errors[solved]) < ERROR_STEP_M_S / 2)]
     sample = np.random.default_rng(0).permutation(solved)[: section.checked_cells]
     rows = np.union1d(sample, suspects)
-    near = pool.fan_out(NeighboursJob(job), [cells[row] for row in rows], label)
+    near = sweep_stage.by_limit_last(pool, NeighboursJob(job), [cells[row] for row in rows], label)
 
     steps = np.column_stack([np.full(len(rows), ERROR_STEP_M_S), DELAY_STEP * delays[rows]])
     sides = (near["cost"] - flat["cost"][rows, None, None]) / (steps[:, :, None] * [-1.0, 1.0])
