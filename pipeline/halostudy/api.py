@@ -10,7 +10,6 @@ import xarray as xr
 from threadpoolctl import threadpool_limits
 
 from halostudy.compute.jobs import InProcess
-from halostudy.compute.processes import preload_workers
 from halostudy.errors import SolverError, StudyError
 from halostudy.stages.sweep import SWEEP
 from halostudy.stages.sweep import build as sweep_stage
@@ -54,9 +53,8 @@ def run_study(
         if left:
             takes = runner.check_it_fits(plan, left, cores, runs_here=not client)
             say(f"Stages to do: {', '.join(left)}. {'' if client else takes}")
-        fanning = [plan.stages[name] for name in left if plan.needs[name].fans_out]
-        if fanning and not (client or compute.cluster or compute.scheduler_address):
-            preload_workers([stage.module(stage.build) for stage in fanning])
+        if not client:
+            runner.prepare_workers(plan, left)
         for notice in runner.move_aside(plan):
             print(notice, end="", file=sys.stderr)
         with Pool(compute, plan.work_folder, cores, client=client, progress=progress) as pool:

@@ -39,7 +39,7 @@ def least_squares(matrix: Floats, values: Floats) -> Floats:
         factors, solution, _ = dgels(matrix, values)
         diagonal = np.abs(factors.diagonal())
         if diagonal.min() > 1e-12 * diagonal.max():
-            return solution[:columns]  # type: ignore[no-any-return]
+            return solution[:columns]
     return np.linalg.lstsq(matrix, values)[0]
 
 

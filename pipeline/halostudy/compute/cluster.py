@@ -8,7 +8,7 @@ import shutil
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
@@ -47,8 +47,15 @@ def connect(compute: ComputeSection, cores: int, folder: Path, stack: ExitStack)
     else:
         stack.enter_context(as_parent_of_workers())
         scratch = stack.enter_context(tempfile.TemporaryDirectory(prefix="halostudy-"))
-        cluster = stack.enter_context(_local_cluster(compute.workers or cores, scratch))
+        cluster = _local_cluster(compute.workers or cores, scratch)
+        stack.callback(_close, cluster)
     return stack.enter_context(Client(cluster, set_as_default=False))
+
+
+def _close(cluster: LocalCluster) -> None:
+    # On a crowded machine a worker may be slow to go. It ends with this process anyway.
+    with suppress(TimeoutError):
+        cluster.close()
 
 
 def _local_cluster(workers: int, scratch: str) -> LocalCluster:

@@ -1,24 +1,32 @@
 """The one way in which a stage solves many cases."""
 
+import math
 import os
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from functools import cached_property, partial
+from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-from distributed import Client
 from tqdm import tqdm
 
-from halostudy.compute.cluster import connect
-from halostudy.compute.dispatch import Answer, Task, Watch, answers
 from halostudy.compute.jobs import Case, Columns, Job, blank_columns, solve_block
 from halostudy.compute.ledger import Ledger
-from halostudy.compute.relief import Relief
 from halostudy.study.compute import ComputeSection
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from halostudy.compute.dispatch import Watch
+
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+WORTH_WORKERS_S = 3.0
+"""Less work is done sooner without them."""
 BLOCKS_WANTED = 24
 """At the least, so that the workers finish together and the progress bar moves."""
 LARGEST_BLOCK = 200
@@ -33,22 +41,29 @@ class Pool(ExitStack):
         folder: Path,
         cores: int | None = None,
         *,
-        client: Client | None = None,
+        client: "Client | None" = None,
         progress: bool = True,
     ) -> None:
         """Finished cases are kept in `folder`. A client that is given is used, and left open."""
         super().__init__()
         self.compute, self.folder, self.cores = compute, folder, cores or os.cpu_count() or 1
         self._given_client, self._progress = client, progress
+        self.expects_s = math.inf
+        """The CPU time that the stage at hand should take."""
         self.notes: list[str] = []
         """How many cases each fan-out solved, and how many it reused."""
 
     @cached_property
-    def client(self) -> Client:
+    def client(self) -> "Client":
+        from halostudy.compute.cluster import connect  # noqa: PLC0415 - slow to import.
+
         return self._given_client or connect(self.compute, self.cores, self.folder, self)
 
     @cached_property
-    def _watch(self) -> Watch:
+    def _watch(self) -> "Watch":
+        from halostudy.compute.dispatch import Watch  # noqa: PLC0415
+        from halostudy.compute.relief import Relief  # noqa: PLC0415
+
         timeout_s, queue = self.compute.timeout_s, self.compute.cluster
         if not queue or self._given_client:
             return Watch(self.client, timeout_s, timeout_s)
@@ -75,7 +90,27 @@ class Pool(ExitStack):
         self, modules: str, function: Callable[[Task], Answer], tasks: Iterable[Task]
     ) -> Iterator[tuple[Task, Answer]]:
         """As `dispatch.answers`. Nothing is kept."""
+        from halostudy.compute.dispatch import answers  # noqa: PLC0415
+
         return answers(self._watch, modules, function, tasks)
+
+    @property
+    def starts_alone(self) -> bool:
+        """Workers that are asked for are always used."""
+        is_asked = self._given_client or self.compute != ComputeSection()
+        return self.expects_s < WORTH_WORKERS_S and not is_asked
+
+    def _solved(self, job: Job, blocks: Iterator[list[Case]]) -> Iterator[tuple[Any, Columns]]:
+        """Here, for as long as the work proves as small as was expected."""
+        began = time.monotonic()
+        for block in blocks if self.starts_alone else ():
+            yield block, solve_block(job, block)
+            if time.monotonic() - began > WORTH_WORKERS_S:
+                self.expects_s = math.inf
+                break
+        if first := next(blocks, None):
+            function = partial(solve_block, job)
+            yield from self.each(type(job).__module__, function, chain([first], blocks))
 
     def fan_out(self, job: Job, cases: Sequence[Case], label: str) -> Columns:
         """Solve each of these cases that is not solved yet, with a progress bar.
@@ -104,9 +139,8 @@ class Pool(ExitStack):
             return columns
         size = min(LARGEST_BLOCK, len(todo) // BLOCKS_WANTED + 1)
         blocks = (todo[start : start + size] for start in range(0, len(todo), size))
-        finished = self.each(type(job).__module__, partial(solve_block, job), blocks)
         with self.bar(label, len(cases), reused) as bar:
-            for block, results in finished:
+            for block, results in self._solved(job, blocks):
                 ledger.add(block, results)
                 fill(block, results)
                 bar.update(len(block))

@@ -1,12 +1,14 @@
 """Running one stage into the study's folder, for Snakemake and for Python alike."""
 
 import fcntl
+import math
 import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
+from halostudy.compute.processes import preload_workers
 from halostudy.errors import StudyError
 from halostudy.store.files import writing
 from halostudy.workflow import estimates
@@ -46,6 +48,18 @@ def check_it_fits(plan: Plan, left: list[str], cores: int, *, runs_here: bool = 
     return estimates.described(total, cores)
 
 
+def prepare_workers(plan: Plan, left: list[str]) -> None:
+    """Start their imports beside ours, if they are on this machine and these stages want them."""
+    from halostudy.compute.fanout import WORTH_WORKERS_S  # noqa: PLC0415 - slow to import.
+
+    compute, stages = plan.study.compute, plan.stages
+    fanning = [name for name in left if plan.needs[name].fans_out]
+    is_much = any(plan.needs[name].work.shared_s >= WORTH_WORKERS_S for name in fanning)
+    is_wanted = is_much or (fanning and compute.workers)
+    if is_wanted and not (compute.cluster or compute.scheduler_address):
+        preload_workers([stages[name].module(stages[name].build) for name in fanning])
+
+
 def move_aside(plan: Plan) -> list[str]:
     """The stores that the study no longer makes. Returns a notice for each."""
     aside, notices = plan.study.folder / "outdated" / time.strftime("%Y-%m-%dT%H%M%S"), []
@@ -64,7 +78,7 @@ def run_stage(plan: Plan, name: str, pool: "Pool | None") -> None:
     stage, needs, began = plan.stages[name], plan.needs[name], time.perf_counter()
     notes: list[str] = []
     if pool:
-        pool.notes = notes
+        pool.notes, pool.expects_s = notes, math.inf if needs.varied else needs.work.shared_s
     arguments: dict[str, Any]
     if pool and needs.varied:
         from halostudy.workflow.variants import Variants  # noqa: PLC0415 - slow to import.
