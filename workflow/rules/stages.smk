@@ -16,15 +16,13 @@ for stage, needs in PLAN.needs.items():
             str(PLAN.log(stage)),
         benchmark:
             str(PLAN.log(stage).with_suffix(".benchmark.tsv"))
-        conda:
-            "../../environment.yml"
         threads: workflow.cores if needs.fans_out else 1
         resources:
             **estimates.resources(PLAN, stage, workflow.cores),
         message:
             stage
-        script:
-            "../scripts/stage.py"
+        run:
+            snakefile.run_rule(PLAN, rule, threads)
 
     # For rules of your own that read the result.
     rule:

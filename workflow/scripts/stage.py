@@ -1,3 +1,5 @@
-from halostudy.workflow.snakefile import run_job
+import sys
 
-run_job(snakemake)
+from halostudy.workflow.jobs import run_alone
+
+run_alone(*sys.argv[1:])

@@ -10,3 +10,5 @@ quiet: [host, reason]
 rerun-incomplete: true
 # The workflow locks each study's folder itself, in a way that ends with a killed run.
 nolock: true
+# Small stages then share one process, and its imports and workers.
+force-use-threads: true
