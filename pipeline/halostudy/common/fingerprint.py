@@ -25,15 +25,24 @@ def code_digest(module: str) -> str:
 
     The source is read, not imported, so that the workflow can plan without loading the solvers.
     """
-    files: set[Path] = set()
-    waiting = [module]
+    seen, waiting = {module}, [module]
     while waiting:
-        file = PACKAGE.parent / f"{waiting.pop().replace('.', '/')}.py"
-        if file.is_file() and file not in files:
-            files.update([file, *file.parent.glob("templates/*.*")])
-            for home, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
-                waiting += [home, *(f"{home}.{name}" for name in re.findall(r"\w+", names))]
-    return digest(*(file.read_bytes() for file in sorted(files)))
+        waiting += (imported := _source(waiting.pop())[1] - seen)
+        seen |= imported
+    return digest(*(_source(each)[0] for each in sorted(seen) if _source(each)[0]))
+
+
+@cache
+def _source(module: str) -> tuple[str, frozenset[str]]:
+    """Its own digest, and the names that it imports, some of which are modules. Empty if none."""
+    file = PACKAGE.parent / f"{module.replace('.', '/')}.py"
+    if not file.is_file():
+        return "", frozenset()
+    text, imported = file.read_text(encoding="utf-8"), set()
+    for home, names in _IMPORT.findall(text):
+        imported |= {home, *(f"{home}.{name}" for name in re.findall(r"\b[a-z]\w*", names))}
+    templates = sorted(file.parent.glob("templates/*.*"))
+    return digest(text, *(each.read_bytes() for each in templates)), frozenset(imported)
 
 
 def identity(modules: str) -> str:
