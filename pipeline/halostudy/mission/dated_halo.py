@@ -19,7 +19,7 @@ CLOSE_PHASES, WIDE_PHASES = (0.0, 0.25, 0.75), (0.0, 0.2, 0.4, 0.6, 0.8)
 CLOSE = 0.03
 MAX_ITERATIONS, TOLERANCE, LARGEST_STEP = 40, 2e-11, 0.03
 """The last three are in the Moon's distance and speed."""
-FIRST_DAMPING, DAMPING_FALL = 0.01, 0.1
+FIRST_DAMPING, DAMPING_FALL, ROUNDINGS = 0.01, 0.1, 1000
 PERILUNE_SHARES = 0.65, 1.5
 """Of the periodic orbit's own. A path beyond these has left its family."""
 
@@ -43,10 +43,12 @@ def dated_halo(
     corners = [frame.to_inertial(np.tile(each, (len(times), 1))) for each in np.eye(7, 6)]
     to_inertial = (np.stack(corners[:6], axis=-1) - corners[6][..., None]) / units[:, None]
     to_rotating, states = np.linalg.inv(to_inertial), frame.to_inertial(orbit.at(own_times)) / units
+    # Years from day 0 the times themselves round by enough to move a fast pass by centimetres.
+    tolerance = TOLERANCE + ROUNDINGS * np.spacing(np.abs(times).max())
     for iteration in range(MAX_ITERATIONS):
         ends, matrices = model.flow(states[:-1], times[:-1], times[1:])
         gaps = np.matvec(to_rotating[1:], ends - states[1:])
-        if np.abs(gaps).max() < TOLERANCE:
+        if np.abs(gaps).max() < tolerance:
             arcs = Arcs(model, times, states[:-1], Burns(np.empty(0), np.empty((0, 3))))
             _check(arcs, orbit, epoch + (turns + 0.5) * orbit.period)
             return arcs
