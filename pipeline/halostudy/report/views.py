@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from halostudy.common.arrays import Floats, norms
 from halostudy.common.bodies import body_names, pair_with
+from halostudy.dynamics.ephemeris import body_states
 from halostudy.references.specs import stored_system
 from halostudy.report.blocks import (
     Picture,
@@ -40,6 +41,8 @@ class Curve:
     width: float = 1.4
     marker: str | None = None
     """Draw only the points, with this matplotlib marker."""
+    days: Any = None
+    """Of each point, on a dated reference. Its frame pulsates, which a close view undoes."""
 
     @property
     def joined(self) -> Floats:
@@ -87,6 +90,8 @@ def close_views(name: str, store: xr.Dataset, curves: Sequence[Curve]) -> Iterat
     lines = [norms(curve.joined) for curve in curves if not curve.marker]
     if pair_with(system.mu) == "sun-earth" or max(map(np.nanmax, lines)) < 2 * around:
         return
+    if "launch_days" in store:
+        curves = [_in_true_km(store, curve) for curve in curves]
     ring = radius * np.exp(1j * np.linspace(0.0, 2 * np.pi, 73))
     flat = np.column_stack([ring.real, ring.imag, 0.0 * ring.real])
     globe = Curve(body.capitalize(), np.array([np.roll(flat, turn, 1) for turn in range(3)]), GREY)
@@ -101,6 +106,13 @@ def close_views(name: str, store: xr.Dataset, curves: Sequence[Curve]) -> Iterat
         ]
         if any(not curve.marker and curve.label != "Orbit" for curve in shown):
             yield projections(f"{name}_{suffix}", caption, [*shown, globe])
+
+
+def _in_true_km(store: xr.Dataset, curve: Curve) -> Curve:
+    if curve.days is None:
+        return curve
+    moon = body_states("moon", "earth", store.launch_days.item() + np.asarray(curve.days))
+    return replace(curve, points=curve.points * norms(moon[:, :3])[:, None] / store.length_km)
 
 
 def _box(curves: Sequence[Curve]) -> tuple[Floats, Floats]:

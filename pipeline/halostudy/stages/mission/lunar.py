@@ -33,13 +33,13 @@ from halostudy.transfers.routes import OTHER, Route
 from halostudy.transfers.shots import Parking
 
 SEED_SCOUTS, SEEDS_IMPROVED, SEEDS = 1500, 6, 3
-DATE_STEP_DAYS, MOST_DATES = 3.5, 9
+DATE_STEP_DAYS, MOST_DATES, USUAL_DAYS_OUT = 3.5, 9, 4.5
 SCOUTS, LAUNCHED, IMPROVED = 8000, 60, 16
 MISS_M_S = 30.0
 """What a scout is taken to cost more, if its launch is as far off as may be."""
 TURNS_ONWARD = 20
 """Flown beyond the mission's end, for station keeping to look ahead to."""
-USUAL_ARRIVAL_DAYS, SAME_SIZE = 100.0, 0.15
+USUAL_ARRIVAL_DAYS, SAME_SIZE, LONG_SHADOW_MINUTES = 100.0, 0.15, 90.0
 
 
 def build(study: MissionStudy, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
@@ -65,8 +65,14 @@ def build(study: MissionStudy, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
                 f"mission.end_date = {section.end_date}: {error}. End sooner, or choose another "
                 "halo: few of L2 with a period of 8.5 to 11 days last, nor any that skims the Moon."
             ) from error
+        moon = model.place("moon", np.array([USUAL_DAYS_OUT / day]))[0]
+        tilt_deg = abs(np.degrees(np.arcsin(moon[2] / norms(moon))))
+        is_steep = (
+            tilt_deg > min(section.launch.inclination_deg, 180 - section.launch.inclination_deg) - 3
+        )
+        cause = f", as the Moon is then {tilt_deg:.0f} degrees from the equator" * bool(is_steep)
         raise StudyError(
-            f"mission.launch.date = {section.launch.date}: {error}. Raise its slip_days or "
+            f"mission.launch.date = {section.launch.date}: {error}{cause}. Raise its slip_days or "
             "inclination_deg, or mission.insertion.max_transfer_days."
         ) from error
     return _described(section, charter, spec, halo.point, (epoch, route, orbit), end)
@@ -217,6 +223,7 @@ def _described(
     if section.transfer == "ballistic":  # Later passes only wind onto the orbit.
         way = way.until(way.times[norms(way.states[:, :3]).argmax()])
     on_the_way = passes_of(model, way, OTHER).heights
+    on_the_way = on_the_way[on_the_way * km < CLOSE_FLYBY_KM]
     onward, state = orbit.times[orbit.times > end], route.leaving[0] * system.state_units
     c3 = state[3:] @ state[3:] - 2 * model.gm("earth") * km * system.speed_km_s**2 / norms(
         state[:3]
@@ -227,9 +234,9 @@ def _described(
         ),
         launch_slip=Quantity(DAY, "from the launch date asked for to day 0").of(launch * day),
         c3=Quantity("km2/s2", "twice the energy at injection").of(c3),
-        flyby_altitude=Quantity("km", "lowest pass of the Moon on the way out; NaN if none").of(
-            on_the_way.min() * km if on_the_way.size else np.nan
-        ),
+        flyby_altitude=Quantity(
+            "km", "lowest pass of the Moon on the way out; NaN if none is close"
+        ).of(on_the_way.min() * km if on_the_way.size else np.nan),
         lissajous_epoch=EPOCH.of(asked.days(far) + J2000_JD),
         perilune_time=Quantity(DAY, "of each revolution's lowest pass").of(
             (passes.times[is_flown] - launch) * day, "perilune"
@@ -252,5 +259,13 @@ def _described(
         doubts.append(
             f"The transfer passes {dataset.flyby_altitude.item():,.0f} km over the Moon, so its "
             "cost holds only for this very date, and launch errors will be dear."
+        )
+    if charter.slip and launch > 0.999 * charter.slip:
+        doubts.append("The launch is as late as mission.launch.slip_days allows; more may save.")
+    shadows = dataset.umbra_duration[dataset.eclipse_start > dataset.insertion_time]
+    if (shadows > LONG_SHADOW_MINUTES).any():
+        doubts.append(
+            f"On the orbit the Sun is wholly hidden for up to {shadows.max().item():.0f} minutes. "
+            "Another mission.lissajous.epoch may avoid that."
         )
     return warned(dataset, *doubts)

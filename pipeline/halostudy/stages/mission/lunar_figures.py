@@ -32,6 +32,7 @@ from halostudy.report.views import (
     state_columns,
 )
 
+NEAR_KM = 15_000.0
 _WAYS = {
     "direct": "It flies straight to the orbit",
     "flyby": "It brakes low over the Moon on its way to the orbit",
@@ -43,11 +44,17 @@ def lunar_section(mission: xr.Dataset) -> Section:
     days, epochs = mission.patch_time[mission.burn_patch].values, mission.epoch.values
     path, is_early = positions(mission, mission.path), mission.path_time.values <= days[-1]
     curves = [
-        Curve("Orbit", path[~is_early], SKY, 0.4),
-        Curve("Transfer", path[: is_early.sum() + 1], BLUE, 1.4),
-        Curve("Burns", at_times(path, mission.path_time, days), RED, marker="o"),
+        Curve("Orbit", path[~is_early], SKY, 0.4, days=mission.path_time[~is_early]),
+        Curve(
+            "Transfer",
+            path[: is_early.sum() + 1],
+            BLUE,
+            1.4,
+            days=mission.path_time[: is_early.sum() + 1],
+        ),
+        Curve("Burns", at_times(path, mission.path_time, days), RED, marker="o", days=days),
     ]
-    curves += landmarks(mission, curves)
+    curves = landmarks(mission, curves) + curves
     names = ["Flyby" if mission.transfer == "flyby" else "Burn far out", "Insertion"][-len(days) :]
     burns = zip(names, epochs[mission.burn_patch], mission.burn_cost.values, strict=True)
     events = [
@@ -61,6 +68,18 @@ def lunar_section(mission: xr.Dataset) -> Section:
         f"{number(mission.launch_slip.item(), 2)} days after the date asked for, with a C3 of "
         f"{number(mission.c3.item(), 3)} km²/s². It is the cheapest of several local optima."
     )
+    if (
+        mission.transfer == "ballistic"
+        and (
+            near := (mission.moon_distance < NEAR_KM)
+            & is_early
+            & (mission.path_time > days[-1] / 2)
+        ).any()
+    ):
+        text += (
+            f" It first passes close to the Moon on day "
+            f"{number(mission.path_time[near][0].item())}, and winds onto the orbit from there."
+        )
     return Section(
         "Mission",
         [

@@ -52,12 +52,13 @@ def transfer_section(halo: xr.Dataset, nominal: xr.Dataset) -> Section:
         text += (
             f"On day {number(nominal.flyby_time.item(), 2)} it passes "
             f"{number(nominal.flyby_altitude.item(), 0)} km over the {body_names(halo.mu)[1]}, "
-            f"with a burn of {number(nominal.transfer_cost.item() - cost, 2)} m/s. "
+            f"and near there makes a burn of {number(nominal.transfer_cost.item() - cost, 2)} m/s. "
         )
+    miss_km = nominal.insertion_miss.item()
+    meets = f"passes {miss_km:,.3f} km from" if miss_km >= 5e-4 else "meets"
     text += (
-        f"After {number(nominal.insertion_time.item(), 2)} days it passes "
-        f"{nominal.insertion_miss.item():,.3f} km from the orbit"
-        f"{ending}. {nominal.attrs.get('note', '')}"
+        f"After {number(nominal.insertion_time.item(), 2)} days it {meets} the orbit{ending}. "
+        f"{nominal.attrs.get('note', '')}"
     )
     curves = [Curve("Nominal", positions(halo, nominal.state), BLUE, 1.8)]
     if _has_flyby(nominal):

@@ -23,11 +23,11 @@ from halostudy.report.views import (
 def corrected_section(sweep: xr.Dataset, stores: Mapping[str, xr.Dataset]) -> Section:
     reference = stores[sweep.reference]
     if sweep.reference == "nominal":
-        path, setting = positions(sweep, reference.state), stores["halo"]
+        path, setting, days = positions(sweep, reference.state), stores["halo"], None
     else:
-        days = reference.path_time
-        path, setting = positions(sweep, reference.path[days <= sweep.latest_maneuver]), sweep
-    curves = [Curve("Reference", path, BLUE, 1.8), *_corrected_curves(sweep)]
+        days = reference.path_time[reference.path_time <= sweep.latest_maneuver]
+        path, setting = positions(sweep, reference.path[: days.size]), sweep
+    curves = [Curve("Reference", path, BLUE, 1.8, days=days), *_corrected_curves(sweep)]
     delay = counted(sweep.example_tcm1_min[0].item(), "day")
     caption = f"Corrections of the extreme launch errors after {delay}. {frame_of(sweep)}"
     curves += landmarks(setting, curves)
@@ -35,7 +35,7 @@ def corrected_section(sweep: xr.Dataset, stores: Mapping[str, xr.Dataset]) -> Se
         "Corrected paths",
         [
             projections("corrected", caption, curves),
-            *close_views("corrected", sweep, curves),
+            *close_views("corrected", reference, curves),
             scene("corrected_3d", "The same in 3D.", curves),
         ],
     )
@@ -49,14 +49,18 @@ def example_cell(sweep: xr.Dataset, index: int) -> xr.Dataset:
 
 def _corrected_curves(sweep: xr.Dataset) -> list[Curve]:
     freest = np.flatnonzero(sweep.example_max_maneuvers == sweep.example_max_maneuvers.max())
-    curves, burns = [], list[Floats]()
+    curves, burns, burn_days = [], list[Floats](), list[Floats]()
     for index, colour in zip(
         freest.tolist(), [ORANGE, PURPLE, SKY, GREEN, GREY, INK], strict=False
     ):
         cell = example_cell(sweep, index)
         points = positions(sweep, cell.get("example_path", cell.example_state))
         label = f"{cell.technique.item()}, {cell.launch_error.item():+g} m/s"
-        curves.append(Curve(label, points, colour, 1.0))
+        curves.append(Curve(label, points, colour, 1.0, days=cell.time))
         days = cell.maneuver_time.dropna("maneuver")
         burns.append(at_times(points, cell.time, days))
-    return [*curves, Curve("Impulses", np.vstack(burns), RED, marker=".")]
+        burn_days.append(days.values)
+    return [
+        *curves,
+        Curve("Impulses", np.vstack(burns), RED, marker=".", days=np.hstack(burn_days)),
+    ]

@@ -50,10 +50,16 @@ def sections(study: TrajectoryStudy, stores: Stores) -> Iterator[Section]:
 def trajectory_section(flown: xr.Dataset) -> Section:
     path, is_file = positions(flown, flown.path), flown.source == "file"
     own = flown.isel(burn=~flown.burn_by_launcher)
-    curves = [Curve("Trajectory" if is_file else "Coast", path, BLUE, 1.0)]
+    curves = [Curve("Trajectory" if is_file else "Coast", path, BLUE, 1.0, days=flown.path_time)]
     if own.sizes["burn"]:
         curves.append(
-            Curve("Burns", at_times(path, flown.path_time, own.burn_time), RED, marker=".")
+            Curve(
+                "Burns",
+                at_times(path, flown.path_time, own.burn_time),
+                RED,
+                marker=".",
+                days=own.burn_time,
+            )
         )
     curves += landmarks(flown, curves)
     caption = "The file's flight." if is_file else "The state's coast, with no correction."
