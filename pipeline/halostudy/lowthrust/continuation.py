@@ -8,6 +8,7 @@ import numpy as np
 
 from halostudy.common.arrays import Floats, failing_on_breakdown, norms
 from halostudy.errors import SolverError
+from halostudy.lowthrust import effort
 from halostudy.lowthrust.shooting import Shooting
 
 MAX_STEPS, MAX_CORRECTIONS = 200, 16
@@ -68,6 +69,7 @@ class Homotopy:
             earlier, (point, iterations) = point, found
             self.share, self.unknowns = float(point[-1]), point[:-1]
             self.points.append((self.share, self.unknowns))
+            effort.note(share=self.share)
             if lands:
                 return self.unknowns
             if self.share < self._first_share - 0.3:
@@ -110,7 +112,9 @@ class Homotopy:
 
 
 @failing_on_breakdown()
-def polish(problem: Shooting, unknowns: Floats) -> tuple[Floats, float]:
+def polish(
+    problem: Shooting, unknowns: Floats, most: float = 100 * AT_THE_END
+) -> tuple[Floats, float]:
     """Newton's method down to the floor that rounding sets: the unknowns, and their residual."""
     residuals = problem.residuals(unknowns)
     best = (float(np.abs(residuals).max()), unknowns)
@@ -122,6 +126,6 @@ def polish(problem: Shooting, unknowns: Floats) -> tuple[Floats, float]:
         best = min(best, (float(np.abs(residuals).max()), unknowns), key=lambda each: each[0])
         if best[0] < AT_THE_END:
             break
-    if best[0] > 100 * AT_THE_END:
+    if best[0] > most:
         raise SolverError("not_converged", f"a residual of {best[0]:.1g} remains")
     return best[1], best[0]

@@ -6,6 +6,7 @@ their costates, a constant bias of the throttle, and the angle swept around a bo
 """
 
 import threading
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,7 @@ import numpy as np
 from halostudy.common.arrays import Floats, norms
 from halostudy.dynamics.cr3bp import equations_of_motion
 from halostudy.errors import SolverError
+from halostudy.lowthrust import effort
 
 MASS, COSTATES, PRIMER, MASS_COSTATE, BIAS, ANGLE = 6, slice(7, 14), slice(10, 13), 13, 14, 15
 SIZE, VARIED, COLUMNS = 16, 15, 7
@@ -126,6 +128,7 @@ class _Corner:
         self.is_high, self.crossings = is_high, list[tuple[float, int]]()
 
     def __call__(self, integrator: Any, sense: int) -> bool:
+        sense = sense if integrator.time >= 0.0 else -sense  # Flown backwards, a rise is a fall.
         integrator.pars[_ON] = self.is_high and sense > 0
         integrator.pars[_MID] = self.is_high == (sense < 0)
         self.crossings.append((integrator.time, sense))
@@ -186,14 +189,16 @@ def _start(integrator: Any, engine: Engine, throttle: Throttle, state: Floats) -
     return integrator
 
 
-def _check(outcome: Any) -> None:
+def _check(report: tuple[Any, ...], step_s: float = effort.STEP_S) -> None:
+    outcome, _, _, steps, *_ = report
+    effort.spend(steps * step_s)
     if outcome != heyoka.taylor_outcome.time_limit:
         raise SolverError("integration_failed", "an extremal fell into a body or ran out of mass")
 
 
 def fly(engine: Engine, throttle: Throttle, start: Floats, duration: float) -> Floats:
     integrator = _start(_compiled.plain, engine, throttle, start)
-    _check(integrator.propagate_until(duration, max_steps=MAX_STEPS)[0])
+    _check(integrator.propagate_until(duration, max_steps=MAX_STEPS))
     return integrator.state.copy()
 
 
@@ -201,14 +206,20 @@ def vary(
     engine: Engine, throttle: Throttle, start: Floats, duration: float, by: list[int]
 ) -> Floats:
     """The derivatives of the end by these components of the start, (VARIED, len(by))."""
-    parts = []
+    return np.hstack([own for _, own in varied_flights(engine, throttle, start, duration, by)])
+
+
+def varied_flights(
+    engine: Engine, throttle: Throttle, start: Floats, duration: float, by: list[int]
+) -> Iterator[tuple[Floats, Floats]]:
+    """The same, some columns at a time, each with the slightly different end that it is of."""
     for first in range(0, len(by), COLUMNS):
         chosen = by[first : first + COLUMNS]
         columns = np.pad(np.eye(VARIED)[chosen], ((0, COLUMNS - len(chosen)), (0, 0)))
         integrator = _start(_compiled.varied, engine, throttle, np.append(start, columns))
-        _check(integrator.propagate_until(duration, max_steps=MAX_STEPS)[0])
-        parts.append(integrator.state[SIZE:].reshape(COLUMNS, VARIED)[: len(chosen)].copy())
-    return np.vstack(parts).T
+        _check(integrator.propagate_until(duration, max_steps=MAX_STEPS), effort.VARIED_STEP_S)
+        end, changes = np.split(integrator.state.copy(), [SIZE])
+        yield end, changes.reshape(COLUMNS, VARIED)[: len(chosen)].T
 
 
 def sample(
@@ -216,9 +227,8 @@ def sample(
 ) -> tuple[Floats, Floats]:
     """The vectors at times from 0, and when the throttle reaches or leaves its cap."""
     integrator = _start(_compiled.plain, engine, throttle, start)
-    outcome, *_, vectors = integrator.propagate_grid(times, max_steps=MAX_STEPS)
-    _check(outcome)
-    return vectors, np.array([time for time, _ in integrator.t_events[1].callback.crossings])
+    _check(report := integrator.propagate_grid(times, max_steps=MAX_STEPS))
+    return report[-1], np.array([time for time, _ in integrator.t_events[1].callback.crossings])
 
 
 def rates(engine: Engine, throttle: Throttle, vector: Floats) -> tuple[Floats, float]:

@@ -55,6 +55,6 @@ class History:
             switching=switching,
             throttles=throttle.at(switching),
             arcs=edges[: len(edges) // 2 * 2].reshape(-1, 2),
-            revolutions=float(abs(vectors[-1, ANGLE]) / (2 * np.pi)),
+            revolutions=float(abs(vectors[-1, ANGLE] - vectors[0, ANGLE]) / (2 * np.pi)),
             drift=float(np.ptp(coasting * engine.exhaust_speed / engine.thrust - thrusting)),
         )

@@ -157,6 +157,9 @@ class Shooting:
             matrix[-1, 6] = 1.0 / self.mass_costate
         return matrix
 
+    def in_segments(self, segments: int) -> "Shooting":
+        return replace(self, segments=segments)
+
     def split(self, unknowns: Floats, segments: int) -> tuple["Shooting", Floats]:
         """The same extremal in so many segments."""
         fixed, own = self.settled(unknowns)

@@ -10,14 +10,18 @@ import numpy as np
 from halostudy.common.arrays import Floats
 from halostudy.dynamics.system import System
 from halostudy.errors import SolverError
-from halostudy.lowthrust import extremal, guesses
+from halostudy.lowthrust import effort, extremal, guesses
 from halostudy.lowthrust.continuation import Homotopy, polish
-from halostudy.lowthrust.extremal import MASS, Engine, Throttle
+from halostudy.lowthrust.extremal import MASS, MASS_COSTATE, Engine, Throttle
+from halostudy.lowthrust.inward import Inward
 from halostudy.lowthrust.shooting import Shooting
 
 HANDOVER_SOFTNESS, FINAL_SMOOTHING = 1e-3, 1e-5
 RESCUE_SEGMENTS = 4
-MAX_TURNS_CHANGED, STEPS_A_TURN = 10, 100
+MAX_CHANGES, STEPS_A_TURN, FIRST_STRIDE = 30, 100, 0.07
+"""Of a spiral's number of turns. The first change is that share of them."""
+ROUNDED_OUTWARDS = 1e-5
+"""What rounding may leave of the miss when a spiral, exact inwards, is flown outwards."""
 NEARLY_FULL = 0.8
 """A mean throttle above this raises the question whether the engine is strong enough at all."""
 
@@ -49,7 +53,7 @@ def _deform(
     for segments in dict.fromkeys([base.segments, max(base.segments, RESCUE_SEGMENTS)]):
         if segments != base.segments:
             base, unknowns = (
-                replace(base, segments=segments),
+                base.in_segments(segments),
                 change(base, share).split(unknowns, segments)[1],
             )
         homotopy = Homotopy(lambda s, base=base: change(base, s), unknowns, share)  # type: ignore[misc]
@@ -88,9 +92,14 @@ class Transfer:
             engine, Throttle(), self.start - origin, self.target - origin, None, self.duration
         )
         body = guesses.spiral_body(self.system, self.start, self.target, self.duration)
+        effort.note("seeking a first transfer")
         if not body:
             return _deform(Extremal(*guesses.blend(self.system, problem, branch)))
-        found = _best_turns(_deform(Extremal(*guesses.spiral(self.system, body, problem))), _energy)
+        found = _deform(Extremal(*guesses.spiral(self.system, body, problem)))
+        with suppress(SolverError):
+            inward, unknowns = Inward.of(*found)
+            found = Extremal(inward, polish(inward, unknowns)[0])
+        found = _best_turns(found, _energy)
         return _with_more_turns(found, branch) if branch else found
 
     def least_fuel(self, branch: int) -> Solution:
@@ -103,11 +112,14 @@ class Transfer:
         def under(throttle: Callable[[float], Throttle]) -> Callable[[Shooting, float], Shooting]:
             return lambda problem, share: replace(problem, throttle=throttle(share))
 
+        effort.note("limiting the throttle")
         found = _deform(found, under(lambda s: Throttle(cap=peak ** (1 - s))))
         path.append(found)
+        effort.note("going from least energy to least fuel")
         found = _deform(
             found, under(lambda s: Throttle(HANDOVER_SOFTNESS ** max(s, 0.0), cap=1.0)), path
         )
+        effort.note("sharpening the switches")
         sharpening = FINAL_SMOOTHING / HANDOVER_SOFTNESS
         found = _deform(
             found, under(lambda s: Throttle(HANDOVER_SOFTNESS * sharpening**s, tanh=True)), path
@@ -128,6 +140,7 @@ class Transfer:
         timed = Extremal(
             replace(problem, free="duration"), np.append(unknowns[:-1], problem.duration)
         )
+        effort.note("going from least thrust to least time")
         found = _deform(timed, lambda each, s: replace(each, bias=unknowns[-1] ** (1 - s)))
         return _settled(_best_turns(found, _free_value))
 
@@ -160,28 +173,51 @@ def _with_more_turns(found: Extremal, count: int) -> Extremal:
 
 def _best_turns(found: Extremal, cost: Callable[[Extremal], float]) -> Extremal:
     """Take turns off a spiral, or else add them, for as long as that lowers the cost."""
-    first = found
-    for count in (-1, 1):
+    if not found.problem.turns:
+        return found
+    turns = abs(found.problem.turns) / (2 * np.pi)
+    stride = (
+        2 ** int(np.log2(max(FIRST_STRIDE * turns, 1.0)))
+        if isinstance(found.problem, Inward)
+        else 1
+    )
+    best, costs = 0, {0: cost(found)}
+    for _ in range(MAX_CHANGES):
+        if (
+            count := next((n for n in (best - stride, best + stride) if n not in costs), None)
+        ) is None:
+            if not (stride := stride // 2):
+                break
+            continue
+        effort.note(f"trying {turns + count:.0f} turns")
+        costs[count] = np.inf
         with suppress(SolverError):
-            for _ in range(MAX_TURNS_CHANGED if found is first and found.problem.turns else 0):
-                other = _with_more_turns(found, count)
-                if cost(other) >= cost(found):
-                    break
-                found = other
+            other = _with_more_turns(found, count - best)
+            costs[count] = cost(other)
+            if costs[count] < costs[best]:
+                best, found = count, other
     return found
 
 
 def _at_full_throttle(found: Extremal) -> Extremal:
     """Trade the throttle's dependence on S for a constant, whose size is then an unknown."""
+    effort.note("going to full throttle")
     problem, unknowns = found
     biased = Extremal(
-        replace(problem, free="bias", mass_costate=unknowns[6]), np.append(unknowns, 0.0)
+        replace(problem, free="bias", mass_costate=problem.starts(unknowns)[0, MASS_COSTATE]),
+        np.append(unknowns, 0.0),
     )
     return _deform(biased, lambda each, s: replace(each, throttle=Throttle(gain=1.0 - s)))
 
 
 def _in_one_piece(found: Extremal) -> tuple[Extremal, float]:
-    """So that the first costates alone fly the whole transfer."""
-    single = replace(found.problem, segments=1)
-    unknowns, residual = polish(single, polish(*found)[0][:7])
-    return Extremal(single, unknowns), residual
+    """So that the first costates alone fly the whole transfer, if rounding allows that."""
+    unknowns, residual = polish(*found)
+    single, first = found.problem.split(unknowns, 1)
+    if not isinstance(found.problem, Inward):
+        first, residual = polish(single, first)
+        return Extremal(single, first), residual
+    with suppress(SolverError):
+        first, outward = polish(single, first, ROUNDED_OUTWARDS)
+        return Extremal(single, first), outward
+    return Extremal(found.problem, unknowns), residual
