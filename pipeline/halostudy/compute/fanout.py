@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from tqdm import tqdm
 
+from halostudy.compute import signs
 from halostudy.compute.jobs import Case, Columns, Job, blank_columns, solve_block
 from halostudy.compute.ledger import Ledger
 from halostudy.study.compute import ComputeSection
@@ -57,7 +58,15 @@ class Pool(ExitStack):
     def client(self) -> "Client":
         from halostudy.compute.cluster import connect  # noqa: PLC0415 - slow to import.
 
-        return self._given_client or connect(self.compute, self.cores, self.folder, self)
+        client = self._given_client or connect(self.compute, self.cores, self.folder, self)
+        client.subscribe_topic(signs.TOPIC, lambda event: self._say(event[1]))
+        if self._given_client:
+            self.callback(client.unsubscribe_topic, signs.TOPIC)
+        return client
+
+    def _say(self, text: str) -> None:
+        if self._progress:
+            tqdm.write(text, sys.stderr)
 
     @cached_property
     def _watch(self) -> "Watch":

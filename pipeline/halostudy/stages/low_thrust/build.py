@@ -1,5 +1,7 @@
 """Fuel-optimal low thrust over flight time, thrust and arrival phase."""
 
+import math
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +11,10 @@ import xarray as xr
 from halostudy.common.arrays import Floats
 from halostudy.compute.grids import grid_cases, grid_dataset
 from halostudy.compute.jobs import Columns, Fanning
+from halostudy.compute.signs import tell
 from halostudy.dynamics.system import System
 from halostudy.errors import CONVERGED
+from halostudy.lowthrust.effort import limited_to
 from halostudy.lowthrust.guesses import HANDOVERS, spiral_body
 from halostudy.lowthrust.history import History
 from halostudy.lowthrust.solver import Transfer
@@ -51,6 +55,8 @@ QUANTITIES = {
 _LIMITS = {
     "least_thrust": Quantity("N", "least found for this flight time; NaN if none was, or sought"),
     "least_time": Quantity(DAY, "least found for this thrust; NaN if none was, or sought"),
+    "least_thrust_reason": Quantity("1", "why none was found"),
+    "least_time_reason": Quantity("1", "why none was found"),
 }
 
 
@@ -60,6 +66,11 @@ class Craft:
     mass_kg: float
     exhaust_speed_km_s: float
     start: tuple[float, ...]
+    effort_minutes: float = math.inf
+
+    def limited(self, aim: str, days: float, thrust_n: float) -> AbstractContextManager[None]:
+        case = f"{aim} for {days:.4g} days at {thrust_n:g} N"
+        return limited_to(self.effort_minutes, lambda text: tell(f"{case}: {text}."))
 
     def transfer(self, days: float, thrust_n: float, *target: float) -> Transfer:
         system = self.system
@@ -86,7 +97,8 @@ class FuelJob:
 
     def solve(self, case: tuple[Any, ...]) -> dict[str, Any]:
         craft, system = self.craft, self.craft.system
-        found = craft.transfer(*case[1:]).least_fuel(case[0])
+        with craft.limited("Least fuel", *case[1:3]):
+            found = craft.transfer(*case[1:]).least_fuel(case[0])
         history = History.of(system, found.extremal, SAMPLES)
         shown = np.unique(np.linspace(0, len(found.path) - 1, PATH_POINTS).astype(int))
         softness, spent = np.array(found.path)[shown].T
@@ -122,9 +134,11 @@ class LimitJob:
     def solve(self, case: tuple[Any, ...]) -> dict[str, Any]:
         name, branch, days, thrust_n, *target = case
         transfer = self.craft.transfer(days, thrust_n, *target)
-        if name == "least_thrust":
-            return {"value": transfer.least_thrust(branch).problem.bias * thrust_n}
-        return {"value": transfer.least_time(branch).problem.duration * self.craft.system.time_days}
+        with self.craft.limited(name.replace("_", " ").capitalize(), days, thrust_n):
+            if name == "least_thrust":
+                return {"value": transfer.least_thrust(branch).problem.bias * thrust_n}
+            duration = transfer.least_time(branch).problem.duration
+        return {"value": duration * self.craft.system.time_days}
 
 
 def build(study: LowThrustStudy, pool: Fanning, halo: xr.Dataset | None = None) -> xr.Dataset:
@@ -137,7 +151,13 @@ def build(study: LowThrustStudy, pool: Fanning, halo: xr.Dataset | None = None) 
     orbit = None if halo is None else OrbitSpec.stored(halo).build()
     offset = 0.0 if halo is None else offset_km(study, halo) / system.length_km
     start = start_state(section.start, system, study.home_body)
-    craft = Craft(system, section.mass_kg, section.exhaust_speed_km_s, tuple(start.tolist()))
+    craft = Craft(
+        system,
+        section.mass_kg,
+        section.exhaust_speed_km_s,
+        tuple(start.tolist()),
+        section.effort_minutes,
+    )
     targets, phases = target_states(goal, system, orbit, offset), goal.phase or (0.0,)
     axes = {
         **axis("flight_time", section.flight_days, DAY, "time from the start to the target"),
@@ -185,6 +205,14 @@ def build(study: LowThrustStudy, pool: Fanning, halo: xr.Dataset | None = None) 
         for (days, thrust_n, phase), reason in zip(grid_cases(axes), columns["reason"], strict=True)
         if reason
     ]
+    failures += [
+        f"No least {name} was found for {days:g} days at {thrust_n:g} N: {reason}."
+        for name in ("thrust", "time")
+        for (days, thrust_n, _), reason in zip(
+            grid_cases(axes), columns[f"least_{name}_reason"], strict=True
+        )
+        if reason
+    ]
     dataset = dataset.assign_attrs(system_attrs(system), warning=misplaced)
     return warned(dataset, *filter(None, [misplaced]), *failures[:FAILURES_NAMED])
 
@@ -213,20 +241,31 @@ def _limits(
     craft: Craft, cells: list[tuple[Any, ...]], found: Columns, pool: Fanning, *, every: bool
 ) -> Columns:
     """The least thrust and time, and with them the status of each cell that failed."""
-    rows = np.flatnonzero(every | (found["status"] != CONVERGED))
-    limits = {name: np.full(len(cells), np.nan) for name in _LIMITS}
+    rows = np.flatnonzero(every | ~np.isin(found["status"], [CONVERGED, "out_of_effort"]))
+    limits: Columns = {
+        name: np.full(len(cells), "", object) if "reason" in name else np.full(len(cells), np.nan)
+        for name in _LIMITS
+    }
     job, status, reason = LimitJob(craft), found["status"].copy(), found["reason"].copy()
     cases: list[Any] = [("least_thrust", 0, *cells[row]) for row in rows]
-    thrusts = pool.fan_out(job, cases, "least_thrust")["value"]
+    sought = pool.fan_out(job, cases, "least_thrust")
+    thrusts = sought["value"]
     # The engine's own thrust only starts the search, so cells that differ in it alone share one.
     flights = np.array([(cells[row][0], *cells[row][2:]) for row in rows])
     limits["least_thrust"][rows] = [
         np.fmin.reduce(thrusts[(flights == each).all(axis=1)]) for each in flights
     ]
+    limits["least_thrust_reason"][rows] = np.where(
+        np.isnan(limits["least_thrust"][rows]), sought["reason"], ""
+    )
     # The least time is sought from where a constant dV would put it.
     shares = np.nan_to_num(limits["least_thrust"] / [cell[1] for cell in cells], nan=1.0)
     cases = [("least_time", 0, float(cells[row][0] * shares[row]), *cells[row][1:]) for row in rows]
-    limits["least_time"][rows] = pool.fan_out(job, cases, "least_time")["value"]
+    sought = pool.fan_out(job, cases, "least_time")
+    limits["least_time"][rows], limits["least_time_reason"][rows] = (
+        sought["value"],
+        sought["reason"],
+    )
     for row in np.flatnonzero(status != CONVERGED):
         thrust_n, days = limits["least_thrust"][row], limits["least_time"][row]
         status[row] = (

@@ -48,7 +48,7 @@ class CircleSection(Section):
 
     radius_km: Positive
     body: Annotated[BodyName, any_case(BodyName)] | None = None
-    """By default the secondary; with the earth-moon preset, the primary."""
+    """By default the secondary; with an Earth-Moon preset, the primary."""
     inclination_deg: Annotated[float, Field(ge=0.0, le=180.0)] = 0.0
     node_deg: Number = 0.0
     argument_deg: Number = 0.0
@@ -106,6 +106,8 @@ class LowThrustSection(Section):
     target: GoalSection
     neighbours: Annotated[Whole, Field(ge=0, le=5)] = 0
     """Also solve with up to this many turns more and fewer than the search settles on."""
+    effort_minutes: Annotated[float, Field(gt=0.0, le=10_000.0)] = 5.0
+    """The most work for one case. It is counted in integration steps, so on any machine alike."""
     limits: bool = False
     """Find the least time and the least thrust for every cell, not only for those that fail."""
 
