@@ -88,6 +88,11 @@ class _Compiled(threading.local):
     def derivatives(self) -> Any:
         return field_derivatives(equations_of_motion()[0])
 
+    @cached_property
+    def accelerations(self) -> Any:
+        variables, rates = zip(*equations_of_motion()[0], strict=True)
+        return heyoka.cfunc(list(rates[3:]), list(variables))
+
 
 _compiled = _Compiled()
 
@@ -127,6 +132,11 @@ class Cr3bp:
         positions = np.ascontiguousarray((states - self._origin)[:, :3].T)
         parameters = np.full((1, len(states)), self.system.mu)
         return split_field(_compiled.derivatives(positions, pars=parameters))
+
+    def accelerations(self, states: Floats) -> Floats:
+        parameters = np.full((1, len(states)), self.system.mu)
+        columns: Floats = _compiled.accelerations((states - self._origin).T.copy(), pars=parameters)
+        return columns.T
 
     def clearance(self, states: Floats, times: Floats) -> Floats:
         radii, centres = self._bodies

@@ -78,7 +78,8 @@ class Homotopy:
             weights, jacobian, tangent = self._linearise(point, tangent)
         farthest = max((share for share, _ in self.points), default=self._first_share)
         raise SolverError(
-            "not_converged", f"the homotopy stalled {int(100 * farthest)}% of the way"
+            "not_converged",
+            f"the search stalled {int(100 * farthest)}% of the way in {effort.task()}",
         )
 
     @failing_on_breakdown()

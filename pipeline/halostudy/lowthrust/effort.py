@@ -55,6 +55,11 @@ def note(task: str | None = None, share: float = 0.0) -> None:
         effort.task, effort.share = task or effort.task, share
 
 
+def task() -> str:
+    effort = _current.get()
+    return effort.task if effort else "continuing a solution"
+
+
 def spend(seconds: float) -> None:
     if not (effort := _current.get()):
         return

@@ -1,20 +1,23 @@
 """First extremals that need nothing from the user. A branch picks among the ways to go round."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 from scipy.optimize import brentq
 
-from halostudy.common.arrays import Floats, norms
+from halostudy.common.arrays import Floats, norms, running_integral
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.system import BODIES, TURN, Body, System
 from halostudy.errors import SolverError
 from halostudy.lowthrust.extremal import ANGLE
+from halostudy.lowthrust.shaping import shaped
 from halostudy.lowthrust.shooting import NODE, Shooting, from_polar, polar
 
 SPIRAL_TURNS = 6.0
 """A start that would go round a body more often than this, on its way out, begins a spiral."""
-SEGMENT_TIME = 0.35
+SEGMENT_TIME, SHAPE_SAMPLES = 0.35, 1500
 HANDOVERS = (0.5, 0.25, 0.75)
 """When a blend passes from the start's coast to the target's, as shares of the flight."""
 
@@ -67,21 +70,20 @@ def spiral(system: System, body: Body, problem: Shooting) -> tuple[Shooting, Flo
     return replace(problem, turns=problem.ends(unknowns)[0, ANGLE]), unknowns
 
 
-def blend(system: System, problem: Shooting, branch: int) -> tuple[Shooting, Floats]:
-    """No thrust, and nodes that pass from the start's coast to the target's.
+def _blended(
+    system: System, problem: Shooting, branch: int, times: Floats, centre_x: float
+) -> Floats:
+    """States, from the secondary, that pass from the start's coast to the target's.
 
-    Branches take the handovers in turn, then more and fewer turns around the secondary.
+    Branches take the handovers in turn, then more and fewer turns around the centre.
     """
-    segments = int(np.clip(np.ceil(problem.duration / SEGMENT_TIME), 4, 40))
-    origin, model = np.pad(system.centre("secondary"), (0, 3)), Cr3bp(system)
-    times = np.linspace(0.0, problem.duration, 8 * segments + 1)
-    ways = []
+    origin, model, ways = np.pad(system.centre("secondary"), (0, 3)), Cr3bp(system), []
     for state, start, end in [
         (problem.start, 0.0, problem.duration),
         (problem.target, problem.duration, 0.0),
     ]:
         flown = model.coast(state + origin, start, end, solid=False).at(times) - origin
-        ways.append(np.array([polar(each, 0.0, 0.0) for each in flown]))
+        ways.append(np.array([polar(each, centre_x, 0.0) for each in flown]))
         ways[-1][:, 1] = np.unwrap(ways[-1][:, 1])
     extra_turns, choice = divmod(branch + 1, len(HANDOVERS))
     handover = HANDOVERS[choice - 1]
@@ -89,6 +91,46 @@ def blend(system: System, problem: Shooting, branch: int) -> tuple[Shooting, Flo
     ways[1][:, 1] += 2 * np.pi * (extra_turns + np.round((ways[0] - ways[1])[at, 1] / (2 * np.pi)))
     shares = ((times / problem.duration - handover) / 0.5 + 0.5).clip(0.0, 1.0)[:, None]
     mixed = ways[0] + (ways[1] - ways[0]) * shares**2 * (3 - 2 * shares)
-    nodes = np.zeros((segments, NODE))
-    nodes[:, :6], nodes[:, 6] = [from_polar(each, 0.0) for each in mixed[:-1:8]], 1.0
+    return np.array([from_polar(each, centre_x) for each in mixed])
+
+
+def _segments(problem: Shooting) -> int:
+    return int(np.clip(np.ceil(problem.duration / SEGMENT_TIME), 4, 40))
+
+
+def blend(system: System, problem: Shooting, branch: int) -> tuple[Shooting, Floats]:
+    """No thrust, and nodes along a blend about the secondary."""
+    segments = _segments(problem)
+    times, nodes = np.linspace(0.0, problem.duration, 8 * segments + 1), np.zeros((segments, NODE))
+    nodes[:, :6], nodes[:, 6] = _blended(system, problem, branch, times, 0.0)[:-1:8], 1.0
     return replace(problem, segments=segments), nodes.ravel()[7:]
+
+
+def shape(system: System, problem: Shooting, branch: int) -> tuple[Shooting, Floats]:
+    """The better of the blends about either body, once it is shaped for least energy."""
+    origin, model = np.pad(system.centre("secondary"), (0, 3)), Cr3bp(system)
+    times, found = np.linspace(0.0, problem.duration, SHAPE_SAMPLES), []
+    for centre_x in (0.0, -1.0):
+        with suppress(SolverError):
+            found.append(
+                shaped(model, times, _blended(system, problem, branch, times, centre_x) + origin)
+            )
+    if not found:
+        raise SolverError("not_converged", "no path could be shaped between the two ends")
+    (_, own_times, rows), engine, segments = (
+        min(found, key=lambda each: each[0]),
+        problem.engine,
+        _segments(problem),
+    )
+    masses = np.exp(-running_integral(norms(rows[:, 6:9]), own_times) / engine.exhaust_speed)
+    # With no cap the throttle is half the switching function's first term.
+    primers, rates = (
+        -2 * each / (engine.thrust * engine.exhaust_speed) for each in (rows[:, 6:9], rows[:, 9:])
+    )
+    nodes = np.column_stack(
+        [rows[:, :6] - origin, masses, -rates - primers @ model.coriolis, primers, 0.0 * masses]
+    )
+    starts = problem.duration * np.arange(segments) / segments
+    return replace(problem, segments=segments), make_interp_spline(own_times, nodes)(
+        starts
+    ).ravel()[7:]

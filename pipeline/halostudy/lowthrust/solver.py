@@ -17,11 +17,11 @@ from halostudy.lowthrust.inward import Inward
 from halostudy.lowthrust.shooting import Shooting
 
 HANDOVER_SOFTNESS, FINAL_SMOOTHING = 1e-3, 1e-5
-RESCUE_SEGMENTS = 4
+RESCUE_SEGMENTS, FIRST_FLOW = 4, 0.01
 MAX_CHANGES, STEPS_A_TURN, FIRST_STRIDE = 30, 100, 0.07
 """Of a spiral's number of turns. The first change is that share of them."""
-ROUNDED_OUTWARDS = 1e-5
-"""What rounding may leave of the miss when a spiral, exact inwards, is flown outwards."""
+ROUNDED_IN_ONE_PIECE = 1e-5
+"""What rounding may leave of the miss when a solution, exact as it was shot, is flown whole."""
 NEARLY_FULL = 0.8
 """A mean throttle above this raises the question whether the engine is strong enough at all."""
 
@@ -94,7 +94,17 @@ class Transfer:
         body = guesses.spiral_body(self.system, self.start, self.target, self.duration)
         effort.note("seeking a first transfer")
         if not body:
-            return _deform(Extremal(*guesses.blend(self.system, problem, branch)))
+            with suppress(SolverError):
+                return _deform(Extremal(*guesses.blend(self.system, problem, branch)))
+            effort.note("shaping a first transfer")
+
+            def spending(own: Shooting, share: float) -> Shooting:
+                """A shape ignores the mass that is spent, so at first hardly any is."""
+                speed = engine.exhaust_speed / np.interp(share, [0, 1], [FIRST_FLOW, 1.0])
+                return replace(own, engine=replace(engine, exhaust_speed=speed))
+
+            shaped = guesses.shape(self.system, spending(problem, 0.0), branch)
+            return _deform(_deform(Extremal(*shaped)), spending)
         found = _deform(Extremal(*guesses.spiral(self.system, body, problem)))
         with suppress(SolverError):
             inward, unknowns = Inward.of(*found)
@@ -213,11 +223,8 @@ def _at_full_throttle(found: Extremal) -> Extremal:
 def _in_one_piece(found: Extremal) -> tuple[Extremal, float]:
     """So that the first costates alone fly the whole transfer, if rounding allows that."""
     unknowns, residual = polish(*found)
-    single, first = found.problem.split(unknowns, 1)
-    if not isinstance(found.problem, Inward):
-        first, residual = polish(single, first)
-        return Extremal(single, first), residual
     with suppress(SolverError):
-        first, outward = polish(single, first, ROUNDED_OUTWARDS)
-        return Extremal(single, first), outward
+        single, first = found.problem.split(unknowns, 1)
+        first, whole = polish(single, first, ROUNDED_IN_ONE_PIECE)
+        return Extremal(single, first), whole
     return Extremal(found.problem, unknowns), residual
