@@ -1,6 +1,6 @@
 import argparse
 
-from benchmarks import cells, flown, keeping, manifolds, returns, scale
+from benchmarks import broad_peer, cells, flown, keeping, manifolds, release, returns, scale
 
 QUICK = {
     "cells": cells.main,
@@ -9,11 +9,11 @@ QUICK = {
     "flown": flown.main,
     "keeping": keeping.main,
 }
-PARTS = QUICK | {"scale": scale.main}
+PARTS = QUICK | {"e2m2e": broad_peer.main, "release": release.main, "scale": scale.main}
 
 parser = argparse.ArgumentParser(prog="benchmarks/run")
 parser.add_argument(
-    "parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default, all but scale"
+    "parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default, all but the last three"
 )
 parts = parser.parse_args().parts or list(QUICK)
 if unknown := [part for part in parts if part not in PARTS]:
