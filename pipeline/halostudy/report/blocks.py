@@ -2,6 +2,7 @@
 
 import base64
 import csv
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum, auto
@@ -81,6 +82,13 @@ class Tile(NamedTuple):
     value: str
     detail: str
     good: bool | None = None
+
+    @property
+    def sentence(self) -> str:
+        """The detail as the page shows it, with no line's end between a number and its unit."""
+        text = re.sub(r"(?<=\d) (?=(m/s|km|kg|s|days?)\b)", "\N{NO-BREAK SPACE}", self.detail)
+        is_word = text.split(" ")[0].islower()
+        return f"{text[:1].upper() if is_word else text[:1]}{text[1:]}."
 
 
 Stores: TypeAlias = Mapping[str, xr.Dataset]

@@ -95,7 +95,10 @@ def _tiles(
         yield Tile("Propellant", f"{number(needed_kg)} kg", detail)
         return
     yield Tile(
-        "Propellant", f"{number(needed_kg)} kg", f"of {tank_kg:,g}, {detail}", needed_kg <= tank_kg
+        "Propellant",
+        f"{number(needed_kg)} kg",
+        f"of the tank's {tank_kg:,g}, {detail}",
+        needed_kg <= tank_kg,
     )
     held_m_s = _exhaust_m_s(section) * np.log1p(tank_kg / section.dry_mass_kg)
     spare_m_s = held_m_s / (1 + section.margin_percent / 100) - fixed_m_s
@@ -107,5 +110,5 @@ def _tiles(
         yield Tile(
             "Lifetime",
             value,
-            f"until the tank's {number(held_m_s)} m/s are spent, but for the margin",
+            f"until the tank's {number(held_m_s)} m/s are down to the margin",
         )

@@ -56,7 +56,8 @@ def dispersion_section(dispersion: xr.Dataset) -> Section:
         Tile(
             f"dV99 after {counted(first.tcm1_min.item(), 'day')}",
             f"{_speed(first.dv99.item())} m/s".replace("unbounded m/s", "unbounded"),
-            f"{low} to {high} at 95% confidence{bias}",
+            f"enough for 99 launches in 100{bias}; at 95% confidence it is "
+            + (f"at least {low}" if high == "unbounded" else f"{low} to {high}"),
         )
     ]
     if "budget" in dispersion:
@@ -69,7 +70,7 @@ def dispersion_section(dispersion: xr.Dataset) -> Section:
     if by_bias.sizes["launch_bias"] > 1:
         tiles.append(_bias_tile(by_bias.isel(tcm1_min=0)))
     solved = f"{dispersion.cost.size - failed:,} of {dispersion.cost.size:,}"
-    detail = f"{failed:,} failed, and count as over budget" if failed else "0 failed"
+    detail = f"{failed:,} failed, and count as over budget" if failed else "none failed"
     tiles.append(Tile("Samples recovered", solved, detail, not failed))
     aim = "at the reference's insertion, or else at its state on the last day"
     if dispersion.technique == "BOUNDED":

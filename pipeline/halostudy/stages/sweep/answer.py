@@ -79,7 +79,7 @@ def answer_section(sweep: xr.Dataset, budget_m_s: float | None, least_m_s: float
     if budget_m_s:
         tiles.append(_latest_tile(options, budget_m_s))
     solved = f"{sweep.cost.size - failed:,} of {sweep.cost.size:,}"
-    tiles.append(Tile("Cells converged", solved, f"{failed:,} failed", good=not failed))
+    tiles.append(Tile("Cells converged", solved, f"{failed or 'none'} failed", good=not failed))
     rows = [
         [
             option.label,
@@ -108,7 +108,7 @@ def answer_section(sweep: xr.Dataset, budget_m_s: float | None, least_m_s: float
             )
         )
     blocks += _prices_of_limits(sweep, least_m_s)
-    return Section("The answer", [*blocks, *_failures(sweep)], tiles)
+    return Section("Correcting the launch", [*blocks, *_failures(sweep)], tiles)
 
 
 def _prices_of_limits(sweep: xr.Dataset, least_m_s: float) -> list[Text]:
@@ -136,14 +136,18 @@ def _worst_tile(sweep: xr.Dataset, budget_m_s: float | None) -> Tile:
     index = np.unravel_index(np.nanargmax(sweep.cost.values), sweep.cost.shape)
     cell = sweep.isel(dict(zip(sweep.cost.dims, index, strict=True)))
     cost, is_whole = cell.cost.item(), bool(sweep.cost.notnull().all())
+    error = cell.launch_error.item()
+    launch = (
+        f"{abs(error):g} m/s too {'fast' if error > 0 else 'slow'}" if error else "with no error"
+    )
     detail = (
-        f"at {cell.launch_error.item():+g} m/s and {counted(cell.tcm1_min.item(), 'day')} "
-        f"with {Strategy(cell).label}{'' if is_whole else '; failed cells may cost more'}"
+        f"for a launch {launch}, corrected after {counted(cell.tcm1_min.item(), 'day')} by "
+        f"{Strategy(cell).label}{'' if is_whole else '; failed cells may cost more'}"
     )
     if not budget_m_s:
         return Tile("Worst cost", f"{number(cost)} m/s", detail)
     margin = f"{number(abs(budget_m_s - cost))} m/s {'under' if cost <= budget_m_s else 'over'}"
-    detail = f"{margin} the budget of {budget_m_s:g} m/s, {detail}"
+    detail = f"{detail}; that is {margin} the budget of {budget_m_s:g}"
     return Tile("Worst cost", f"{number(cost)} m/s", detail, is_whole and cost <= budget_m_s)
 
 
@@ -153,11 +157,10 @@ def _latest_tile(options: list[Strategy], budget_m_s: float) -> Tile:
     if np.isnan(latest).all():
         return Tile(label, "none", "at no delay is every error corrected within budget", False)
     best = int(np.nanargmax(latest))
-    detail = (
-        "with any strategy" if (latest == latest[best]).all() else f"with {options[best].label}"
-    )
+    detail = "by any strategy" if (latest == latest[best]).all() else f"by {options[best].label}"
+    detail = f"every launch error is then corrected within budget, {detail}"
     if latest[best] == options[best].cells.tcm1_min[-1]:
-        detail += "; the longest delay studied"
+        detail += "; no longer delay was studied"
     return Tile(label, counted(latest[best], "day"), detail, good=True)
 
 
