@@ -80,7 +80,8 @@ def main():
 
     model = SolarModel(orbit.model.system, days_of(DATE))
     (end, matrix), ours_s = warm(arc, model, 30)
-    (their_end, their_matrix), theirs_s = warm(peer.arc, STATE, model.epoch_days, 30)
+    with peer.cached_ephemeris(model.epoch_days, 30):
+        (their_end, their_matrix), theirs_s = warm(peer.arc, STATE, model.epoch_days, 30)
     apart = np.linalg.norm(matrix - their_matrix) / np.linalg.norm(matrix)
     answers = f"{1000 * np.linalg.norm((end - their_end)[:3]):.3g} m apart; matrices by {apart:.0e}"
     shown("30 days with the matrix", ours_s, theirs_s, answers)

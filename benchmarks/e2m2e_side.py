@@ -1,11 +1,11 @@
 """e2m2e's side of benchmarks/broad_peer.py, with its fastest settings.
 
-Its forces are cut to point masses, as ours are, and its tables have a row an hour.
+Its forces are cut to point masses, as ours are, and its ephemeris cache is on.
 """
 
 import os
 import tempfile
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -53,6 +53,14 @@ def spice():
 
 def halo(az_km):
     return design_halo(2, -az_km).period
+
+
+@contextmanager
+def cached_ephemeris(epoch_days, days):
+    """Filling the cache is not timed."""
+    spice().enable_ephem_cache(BODIES, 86_400 * (epoch_days - 1), 86_400 * (epoch_days + days + 1))
+    yield
+    spice().disable_ephem_cache()
 
 
 def arc(state, epoch_days, days):

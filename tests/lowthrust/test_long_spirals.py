@@ -36,7 +36,7 @@ def test_ten_newtons_from_gto_beat_the_public_solvers_and_dop853_flies_them():
     assert 133 < found.propellant < 134.45
     thrust = 10 / 1500 * found.length_km / (1000 * found.speed_km_s**2)
     start, costates = found.start_state.values, found.initial_costate.values
-    end = fly_with_dop853(
+    end, _ = fly_with_dop853(
         found.mu, start, costates, 8.6404 / found.time_days, thrust, 29.41995 / found.speed_km_s
     )
     assert end[:3] == pytest.approx(found.target_state.values[:3], abs=10 / found.length_km)

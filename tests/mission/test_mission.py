@@ -259,7 +259,7 @@ def test_the_mission_has_every_technique_a_cone_and_a_dispersion(halo, mission):
         "mission",
         "mission_eclipses",
     }
-    assert sheets == {
+    assert sheets - {"budget"} == {
         f"mission_{name}" for name in ("sweep", "sensitivity", "dispersion", "samples")
     }
 

@@ -98,7 +98,7 @@ def test_a_code_page_is_harmless_in_a_comment_and_refused_in_a_value(tmp_path):
         ("400000", "-4", "halo.az_km = -4: give a value above 0"),
         ("400000", "400000\n  jacobi: 3", "Keep one of them"),
         ("L1", "L3", "halo.point = L3: use 'L1' or 'L2'"),
-        ("sun-earth", "sun-mars", "Use sun-earth or earth-moon"),
+        ("sun-earth", "sun-mars", "Use sun-earth, earth-moon, earth-moon-mean"),
         ("1.4961e+8", "1.495974e+8", "nominal.position_km = .* inside the secondary"),
         ("[0, 9, 0]", "[0, 9]", "give three values"),
         ("[1]", "[1, 150]", "tcm1_min_days = 150: this is not before the last day"),

@@ -255,9 +255,15 @@ def test_stores_of_a_removed_section_are_moved_aside(finished, tmp_path):
     assert xr.open_zarr(next(folder.glob("outdated/*/sweep.zarr"))).cost.size == 6
 
 
-def test_ctrl_c_does_not_print_the_answer_of_the_run_before(finished):
+@pytest.mark.parametrize("errors", [None, 30_000], ids=["together", "apart"])
+def test_ctrl_c_does_not_print_the_answer_of_the_run_before(finished, errors):
     folder, vary = finished
-    command = snakemake_command(vary(), "--forcerun", "halo")
+    many = (
+        {"sweep": {"launch_error_m_s": {"start": 1, "stop": 4, "step": 3 / errors}}}
+        if errors
+        else {}
+    )
+    command = snakemake_command(vary(**many), "--forcerun", "halo")
     with subprocess.Popen(
         command,
         cwd=folder.parent.parent,
@@ -266,10 +272,10 @@ def test_ctrl_c_does_not_print_the_answer_of_the_run_before(finished):
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),  # noqa: PLW1509
     ) as run:
+        assert any(re.match(r"Job \d+: halo", line) for line in run.stderr)
+        children = psutil.Process(run.pid).children
         wait_for(
-            lambda: any(
-                "stage.py" in str(each.cmdline()) for each in psutil.Process(run.pid).children(True)
-            )
+            lambda: not errors or any("stage.py" in str(each.cmdline()) for each in children())
         )
         os.killpg(run.pid, signal.SIGINT)
         output = run.communicate(timeout=120)[1]

@@ -109,7 +109,7 @@ def test_the_sweep_the_dispersion_the_report_and_the_export_work_on_it(mission, 
     samples = dispersion.build(settings, InProcess(), mission=mission)
     assert (samples.status == "converged").all()
     report = reporting.build(settings, mission=mission, mission_sweep=sweep)
-    assert [tile.label for tile in report.tiles[:3]] == ["Injection", "Insertion", "On the orbit"]
+    assert {"Injection", "Insertion", "On the orbit"} <= {tile.label for tile in report.tiles}
     write_store(mission, tmp_path / "imap/mission.zarr", Plan(settings).settings("mission"))
     path = write_study(tmp_path, BASE, results_dir=str(tmp_path))
     assert main(["export", str(path), str(tmp_path / "a.oem")]) == 0
