@@ -19,7 +19,7 @@ AZ_KM, DATE = 13_000.0, "2025-03-01T00:00:00"
 PERILUNE_KM, SPANS_DAYS = 3249.0, (365.0, 91.0, 30.0)
 """Of the 9:2 NRHO. A shorter span is tried where e2m2e does not converge."""
 STATE = np.array([3.8e5, 1e5, 5e4, -0.2, 0.9, 0.1])
-BURNS, THEIR_SAMPLES = 4, 8
+BURNS, THEIR_SAMPLES = 3, 32
 
 
 def orbit_of(**size):
@@ -48,7 +48,9 @@ def keeping(orbit, arcs):
     )
     hardships = Hardships(navigation, 0.0, 0.0, None, 0.0, 0.0, None, 0.0, region.size / 10)
     station = Station.on_arcs(arcs, region, 0.0, BURNS * orbit.period)
-    flown = Schedule(station, hardships, "crossing", orbit.period, 1.0).fly(1, 0, SQUADRON)
+    flown = Schedule(station, hardships, "lqr", orbit.period, 100 / system.time_days).fly(
+        1, 0, SQUADRON
+    )
     return flown.cost.mean() * system.speed_m_s
 
 

@@ -96,7 +96,8 @@ def keeping(design, interval_days, burns, samples):
     """The mean cost in m/s, with the errors of `tests.support.NAVIGATION`."""
     kept = control_orbit(
         design.ephemeris,
-        control_mode=3,
+        control_mode=1,  # Its quickest law. With mode 3, the crossing, every sample failed.
+        feedback_arc=interval_days,
         is_nrho=1,
         control_interval=interval_days,
         num_controls=burns + 1,
