@@ -12,7 +12,8 @@ import numpy as np
 from halostudy.common.arrays import Floats, failing_on_breakdown, norms
 from halostudy.corrections.flight import Flight
 from halostudy.corrections.linear import Demand, approach, fewer_burns, least_pair_cost, least_total
-from halostudy.corrections.newton import Optimum, refine
+from halostudy.corrections.newton import refine
+from halostudy.corrections.optimum import Optimum
 from halostudy.corrections.reference import Burns
 from halostudy.errors import SolverError
 

@@ -8,7 +8,7 @@ import numpy as np
 from halostudy.common.arrays import Floats, norms
 from halostudy.corrections.flight import Flight, Move
 from halostudy.corrections.linear import Demand, solve_cones
-from halostudy.corrections.newton import Optimum
+from halostudy.corrections.optimum import Optimum
 from halostudy.corrections.reference import Burns
 
 MAX_ITERATIONS = 12

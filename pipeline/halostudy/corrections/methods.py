@@ -27,7 +27,8 @@ from halostudy.corrections.linear import (
     least_total,
 )
 from halostudy.corrections.lone import lone_burn
-from halostudy.corrections.newton import Optimum, refine
+from halostudy.corrections.newton import refine
+from halostudy.corrections.optimum import Optimum
 from halostudy.corrections.reference import Burns
 from halostudy.errors import SolverError
 

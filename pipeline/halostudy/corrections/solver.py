@@ -13,7 +13,7 @@ from halostudy.corrections.bounded import BoundedTarget
 from halostudy.corrections.cone import Cone
 from halostudy.corrections.flight import Flight, Rendezvous
 from halostudy.corrections.methods import MethodName, cheapest, primer_peak
-from halostudy.corrections.newton import Optimum
+from halostudy.corrections.optimum import Optimum
 from halostudy.corrections.reference import Burns, Reference
 from halostudy.corrections.targets import StateTarget, Target
 from halostudy.dynamics.model import ForceModel, chain, radians_passed, transitions

@@ -1,0 +1,99 @@
+"""What a search for corrections ends with."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from halostudy.common.arrays import (
+    Floats,
+)
+from halostudy.corrections.flight import Flight, Move
+from halostudy.corrections.reference import Burns
+from halostudy.corrections.riding import Riding
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A flight that meets its target once a last, minute move is made."""
+
+    flight: Flight
+    move: Move
+    multiplier: Floats
+    """Of the rendezvous, at mid-flight. With a moving cone or a low pass, one for each row."""
+    optimal: bool = True
+    """False if it is only an upper bound, as when the burns' times were held."""
+    unlimited_cost: float = np.nan
+    """With any number of burns, of any size."""
+    any_size_cost: float = np.nan
+    """Within the limit on their number alone."""
+    lift_costs: tuple[float, ...] = ()
+    """The multiplier of the least height at each of the flight's passes."""
+
+    @property
+    def burns(self) -> Burns:
+        return self.move.burns
+
+    @cached_property
+    def cost(self) -> float:
+        return float(self.burns.sizes.sum())
+
+    @property
+    def multipliers(self) -> Floats:
+        """For each row."""
+        return np.broadcast_to(self.multiplier, self.flight.states.shape)
+
+    @cached_property
+    def primer(self) -> tuple[Floats, Floats]:
+        """The times at which a burn may fall, and the primer vector then."""
+        return self.flight.usable_primer(self.multiplier)
+
+    @property
+    def slacks(self) -> list[float]:
+        """Of each pass, above the least height."""
+        return [self.flight.slack_after(low, self.move) for low in self.flight.passes]
+
+    @property
+    def delay_costs(self) -> Floats:
+        """The derivative of the cost by each burn's time."""
+        flight, rows = self.flight, self.flight.burn_rows
+        rates = flight.gain_rates[rows]
+        if len(rows) and (riding := Riding.of(flight)):
+            rates = rates + flight.gains[rows] @ riding.spins[0]
+        costs: Floats = -np.vecdot(np.vecmat(self.multipliers[rows], rates), self.burns.vectors)
+        for low, lift_cost in zip(flight.passes, self.lift_costs, strict=False):
+            if low.burn is not None:
+                costs[low.burn] -= lift_cost * low.climb
+        return costs
+
+    @property
+    def miss(self) -> Floats:
+        """The state less the target's, carried to just after the last burn."""
+        flight = self.flight
+        gap = flight.drift[-1] + self._change + self.move.slide * flight.slide_jump
+        row = flight.burn_rows[-1] if flight.cost else flight.middle
+        if flight.rendezvous.target.normal is None:
+            return flight.from_middle[row] @ gap
+        across = flight.conditions[0] @ flight.to_middle[row]
+        return across * (flight.conditions[0] @ gap) / (across @ across)
+
+    @property
+    def last_day_state(self) -> Floats:
+        flight, node = self.flight, self.flight.last_day_node
+        return flight.states[flight.node_rows[node]] + flight.shifts(self.move).states[node]
+
+    @property
+    def arrival(self) -> Floats:
+        """The state just after the last burn."""
+        flight, row = self.flight, self.flight.burn_rows[-1]
+        state = flight.states[row] + flight.from_middle[row] @ (flight.drift[row] + self._change)
+        ends, _ = flight.rendezvous.model.flow(
+            state[None], flight.times[[row]], self.burns.times[-1:]
+        )
+        arrival: Floats = ends[0]
+        return arrival
+
+    @property
+    def _change(self) -> Floats:
+        change: Floats = (self.move.jumps - self.flight.jumps).sum(axis=0)
+        return change
