@@ -48,9 +48,11 @@ def memory(stores):
 
 
 def jwst(reference, stores):
-    def shown(label, names):
+    def shown(label, names, days):
         keys = {key: value for name in names for key, value in JWST_SOURCES[name].items()}
-        study = study_of(reference, **keys, strategies="crossing", years=1.5, samples=1024)
+        study = study_of(
+            reference, **keys, strategies="crossing", years=1.5, samples=1024, interval_days=days
+        )
         own = build(study, InProcess(), **stores).squeeze(["strategy", "interval"])
         print(
             f"{label:16}mean {own.dv_mean_kept_per_year:.2f}, 99% {own.dv99_per_year:.2f} m/s a "
@@ -58,8 +60,10 @@ def jwst(reference, stores):
         )
         return own
 
-    for count, name in enumerate(JWST_SOURCES, 1):
-        own = shown(f"+ {name}", list(JWST_SOURCES)[:count])
+    for days in (21, 42):
+        print(f"Every {days} days:")
+        for count, name in enumerate(JWST_SOURCES, 1):
+            own = shown(f"+ {name}", list(JWST_SOURCES)[:count], days)
     print(f"As flown from day {own.start_time:.0f}: {own.flown_per_year:.2f} m/s a year, on days")
     print(*own.flown_burn_time.values.round())
 
