@@ -376,7 +376,7 @@ def test_a_mission_on_another_orbit_than_was_asked_is_no_answer(spec):
 
 
 @pytest.mark.slow
-def test_an_entry_date_that_drifts_is_refused_with_dates_that_work():
+def test_an_entry_date_that_drifts_is_refused_with_dates_that_work(monkeypatch):
     keys = {
         "launch": {"date": "2021-12-25 12:20", "altitude_km": 200, "inclination_deg": 28.5},
         "insertion": {"date": "2022-01-24"},
@@ -395,10 +395,15 @@ def test_an_entry_date_that_drifts_is_refused_with_dates_that_work():
         settings = study(base, mission={"entry": {"date": date}})
         return mission_stage.build(settings, halo_stage.build(settings))
 
-    with pytest.raises(StudyError, match=r"2024-03-15: .* another orbit.* have one: 20") as refusal:
+    with pytest.raises(StudyError, match=r"2024-03-15: .* have one: 20") as refusal:
         entering("2024-03-15")
     found = entering(str(refusal.value)[-11:-1])
     assert [found.ay.item(), found.az.item()] == pytest.approx([780_659, 440_000], rel=0.15)
+    # Whether a wrong date's guess drifts or fails turns on rounding, so here any drift is too much.
+    monkeypatch.setattr("halostudy.mission.search.LARGEST_DRIFT", 0.0)
+    monkeypatch.setattr("halostudy.mission.search.Design.open_entries", lambda *_: [])
+    with pytest.raises(StudyError, match="another orbit"):
+        entering(str(refusal.value)[-11:-1])
 
 
 @pytest.mark.slow
