@@ -59,6 +59,7 @@ class Together(ExitStack):
         super().__init__()
         self.plan, self.cores = plan, cores
         self._thread, self._busy = ThreadPoolExecutor(1), list[int]()
+        self._is_stopped = False
         runner.prepare_workers(plan, left)
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, self._interrupt)
@@ -70,11 +71,17 @@ class Together(ExitStack):
         return is_small and not plan.study.compute.cluster
 
     def _interrupt(self, *_: object) -> None:
-        """Ctrl-C reaches the main thread alone, and Snakemake would wait for the stage to end."""
+        """Ctrl-C fails the stage at hand, or else the next, and the run ends as after any failure.
+
+        Snakemake itself would wait for the stage, and breaks if it is caught starting a job.
+        """
+        self._is_stopped = True
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         for thread in self._busy:
             stop = ctypes.py_object(KeyboardInterrupt)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), stop)
-        raise KeyboardInterrupt
+        if all(self.plan.stamp(name).exists() for name in self.plan.stages):
+            raise KeyboardInterrupt  # Only the user's own rules are left.
 
     @cached_property
     def _pool(self) -> "Pool":
@@ -84,26 +91,31 @@ class Together(ExitStack):
 
     def run(self, name: str) -> bool:
         """Whether it succeeded."""
-        return self._thread.submit(self._run, name).result()
+        try:
+            self._thread.submit(self._run, name).result()
+        except BaseException as error:
+            if self._is_stopped:  # A library may have made another error of the interrupt.
+                print(STOPPED, file=sys.stderr)
+            elif isinstance(error, StudyError | SolverError):
+                _report(error, self.plan.log(name))
+            else:
+                raise
+            return False
+        return True
 
-    def _run(self, name: str) -> bool:
+    def _run(self, name: str) -> None:
         from threadpoolctl import threadpool_limits  # noqa: PLC0415
 
         try:
             self._busy.append(threading.get_ident())
+            if self._is_stopped:
+                raise KeyboardInterrupt
             _load(self.plan, name)
             with threadpool_limits(1):
                 pool = self._pool if self.plan.needs[name].fans_out else None
                 runner.run_stage(self.plan, name, pool)
-        except (StudyError, SolverError) as error:
-            _report(error, self.plan.log(name))
-        except KeyboardInterrupt:
-            print(STOPPED, file=sys.stderr)
-        else:
-            return True
         finally:
             self._busy.clear()
-        return False
 
 
 def _load(plan: Plan, name: str) -> None:
