@@ -12,17 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from halostudy.common.arrays import Floats, Integers, hermite, norms
+from halostudy.common.arrays import Floats, Integers, norms
 from halostudy.corrections.altitude import NUDGE_RAD, Pass, falls_ended, low_below, lowest_point
 from halostudy.corrections.cone import Cone, Cones, carried
 from halostudy.corrections.reference import Burns
 from halostudy.corrections.targets import Target
 from halostudy.dynamics.model import IDENTITY, Field, ForceModel, chain, inverses
 from halostudy.errors import SolverError
-
-PRIMER_SAMPLES = 8
-"""In each piece."""
-_SHARES = np.arange(PRIMER_SAMPLES + 1) / PRIMER_SAMPLES
 
 
 @dataclass(frozen=True)
@@ -255,57 +251,6 @@ class Flight:
         """What a unit of slide does."""
         jump: Floats = -self.to_middle[-1] @ self.goal[1]
         return jump
-
-    def primer(self, multiplier: Floats) -> tuple[Floats, Floats]:
-        """Times that sample the flight finely, and the primer vector G' multiplier at them.
-
-        There may be a multiplier for each row. Under a cone, it is the primer's projection onto
-        that which decides where to burn.
-        """
-        own = multiplier if multiplier.ndim == 1 else multiplier[:-1]
-        lengths, weights = np.diff(self.times)[:, None], hermite(PRIMER_SAMPLES)
-        ends = [
-            scale * np.vecmat(own, matrices[part])
-            for part in (slice(-1), slice(1, None))
-            for scale, matrices in [(1.0, self.gains), (lengths, self.gain_rates)]
-        ]
-        times = (self.times[:-1, None] + lengths * _SHARES).ravel().clip(max=self.times[-1])
-        vectors = (weights[0] @ np.stack(ends, 1)).reshape(-1, 3)
-        for each in self.passes if multiplier.ndim > 1 else ():  # The primer has a kink at each.
-            row, samples = each.row, each.row * len(_SHARES) + np.arange(len(_SHARES))
-            kink = (multiplier[row + 1] - multiplier[row]) @ np.stack(
-                [
-                    self.gains[row],
-                    lengths[row] * self.gain_rates[row],
-                    self.gains[row + 1],
-                    lengths[row] * self.gain_rates[row + 1],
-                ]
-            )
-            vectors[samples] += (times[samples] > each.time)[:, None] * (weights[0] @ kink)
-        if self.rendezvous.cone:
-            vectors = self.cones(self._sampled_states(), times).project(vectors)
-        return times, vectors
-
-    def usable_primer(self, multiplier: Floats) -> tuple[Floats, Floats]:
-        """The same, at only those times at which a burn may fall."""
-        times, vectors = self.primer(multiplier)
-        if self.rendezvous.slots is None:
-            kept = times <= self.rendezvous.latest
-            return times[kept], vectors[kept]
-        # A slot is the start of a piece, or else the end of the last.
-        samples = (self.open_rows * len(_SHARES)).clip(max=len(times) - 1)
-        return self.times[self.open_rows], vectors[samples]
-
-    def _sampled_states(self) -> Floats:
-        """Where the primer is sampled, by the cubic through each piece's ends."""
-        first, last = self.states[:-1], self.arrivals[1:]
-        lengths, (values, slopes) = np.diff(self.times)[:, None], hermite(PRIMER_SAMPLES)
-        mean = (first[:, 3:] + last[:, 3:]) / 2
-        is_long = lengths * self.pace[1:, None] > 1e-6  # Else the chord is all rounding.
-        np.divide((last - first)[:, :3], lengths, out=mean, where=is_long)
-        ends = np.stack([np.zeros_like(mean), first[:, 3:], mean, last[:, 3:]], 1)
-        positions = first[:, None, :3] + lengths[:, None] * (values @ ends)
-        return np.concatenate([positions, slopes @ ends], axis=-1).reshape(-1, 6)
 
     def shifts(self, move: Move) -> Shifts:
         """The change that a move predicts in each of the mesh's times and states.

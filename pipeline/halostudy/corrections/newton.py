@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from halostudy.common.arrays import (
-    failing_on_breakdown,
-)
+from halostudy.common.arrays import failing_on_breakdown
 from halostudy.corrections.flight import Flight
 from halostudy.corrections.optimum import Optimum
 from halostudy.corrections.quadratic import LARGEST_STRAIN, QuadraticModel

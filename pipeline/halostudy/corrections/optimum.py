@@ -5,10 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from halostudy.common.arrays import (
-    Floats,
-)
+from halostudy.common.arrays import Floats
 from halostudy.corrections.flight import Flight, Move
+from halostudy.corrections.primer import usable_primer
 from halostudy.corrections.reference import Burns
 from halostudy.corrections.riding import Riding
 
@@ -46,7 +45,7 @@ class Optimum:
     @cached_property
     def primer(self) -> tuple[Floats, Floats]:
         """The times at which a burn may fall, and the primer vector then."""
-        return self.flight.usable_primer(self.multiplier)
+        return usable_primer(self.flight, self.multiplier)
 
     @property
     def slacks(self) -> list[float]:

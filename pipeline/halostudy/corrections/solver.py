@@ -14,6 +14,7 @@ from halostudy.corrections.cone import Cone
 from halostudy.corrections.flight import Flight, Rendezvous
 from halostudy.corrections.methods import MethodName, cheapest, primer_peak
 from halostudy.corrections.optimum import Optimum
+from halostudy.corrections.primer import primer
 from halostudy.corrections.reference import Burns, Reference
 from halostudy.corrections.targets import StateTarget, Target
 from halostudy.dynamics.model import ForceModel, chain, radians_passed, transitions
@@ -73,7 +74,7 @@ class Correction:
 
     def primer(self, times: Floats) -> Floats:
         """The primer vector's size; NaN outside the flight."""
-        sampled, vectors = self.optimum.flight.primer(self.optimum.multiplier)
+        sampled, vectors = primer(self.optimum.flight, self.optimum.multiplier)
         sizes: Floats = np.interp(times, sampled, norms(vectors), left=np.nan)
         sizes[times > sampled[-1] * (1.0 + 1e-12)] = np.nan
         return sizes
