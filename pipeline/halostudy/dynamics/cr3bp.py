@@ -129,9 +129,9 @@ class Cr3bp:
         return fly_fleet(_compiled.fleet, states - self._origin, start, end) + self._origin
 
     def field(self, states: Floats, times: Floats) -> Field:
-        positions = np.ascontiguousarray((states - self._origin)[:, :3].T)
-        parameters = np.full((1, len(states)), self.system.mu)
-        return split_field(_compiled.derivatives(positions, pars=parameters))
+        inputs = np.empty((4, len(states)))
+        inputs[:3], inputs[3] = (states - self._origin).T[:3], self.system.mu
+        return split_field(_compiled.derivatives(inputs[:3], pars=inputs[3:]))
 
     def accelerations(self, states: Floats) -> Floats:
         parameters = np.full((1, len(states)), self.system.mu)

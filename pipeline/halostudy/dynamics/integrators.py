@@ -1,12 +1,14 @@
 """Driving heyoka's integrators, the same way for every force model."""
 
+import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import heyoka
 import numpy as np
 
-from halostudy.common.arrays import Floats
+from halostudy.common.arrays import Floats, Integers
 from halostudy.dynamics.model import Field
 from halostudy.dynamics.path import Path
 from halostudy.errors import SolverError
@@ -59,26 +61,32 @@ def fly_batches(
     integrator: Any, states: Floats, starts: Floats, ends: Floats, parameters: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """End states and transition matrices. `parameters` has a column for each arc."""
-    count = len(states)
-    lanes = np.minimum(np.arange(count + -count % LANES), count - 1)  # Spare lanes repeat.
-    columns = np.empty((42, len(lanes)))
-    columns[:6], columns[6:] = states[lanes].T, _IDENTITY
-    starts, ends = starts[lanes], ends[lanes]
-    if not np.isfinite(starts.sum() + ends.sum()):
-        raise _lost()
-    work, clock, reached = integrator.state, integrator.time, np.empty(len(lanes))
-    for first in range(0, len(lanes), LANES):
-        batch = slice(first, first + LANES)
-        work[:] = columns[:, batch]
+    count, lanes = len(states), _lanes(len(states))
+    batches = np.empty((len(lanes), 42, LANES))
+    batches[:, :6], batches[:, 6:] = states[lanes].mT, _IDENTITY
+    work, clock = integrator.state, memoryview(integrator.time)
+    spans = zip(starts[lanes].tolist(), ends[lanes].tolist(), strict=True)
+    for index, (first, last) in enumerate(spans):
+        if not math.isfinite(sum(first) + sum(last)):
+            raise _lost()
+        work[:] = batches[index]
         if parameters is not None:
-            integrator.pars[:] = parameters[:, lanes[batch]]
-        integrator.set_time(starts[batch].tolist())
-        integrator.propagate_until(ends[batch].tolist(), max_steps=MAX_FLOW_STEPS)
-        columns[:, batch], reached[batch] = work, clock
-    if not np.abs(reached - ends).max() < 1e-12 or not np.isfinite(columns.sum()):
+            integrator.pars[:] = parameters[:, lanes[index]]
+        integrator.set_time(first)
+        integrator.propagate_until(last, MAX_FLOW_STEPS)
+        if not math.dist(clock, last) < 1e-12:
+            raise _lost()
+        batches[index] = work
+    rows = np.ascontiguousarray(batches.mT).reshape(-1, 42)[:count]
+    if not math.isfinite(batches.sum()):
         raise _lost()
-    rows = np.ascontiguousarray(columns[:, :count].T)
     return rows[:, :6], rows[:, 6:].reshape(count, 6, 6)
+
+
+@lru_cache(maxsize=256)
+def _lanes(count: int) -> Integers:
+    """The arc in each lane of each batch. Spare lanes repeat the last."""
+    return np.minimum(np.arange(count + -count % LANES), count - 1).reshape(-1, LANES)
 
 
 def fly_fleet(integrator: Any, states: Floats, start: float, end: float) -> Floats:

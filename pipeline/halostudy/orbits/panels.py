@@ -1,5 +1,6 @@
 """A curve of states that is dear to compute, interpolated on panels that are built on demand."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -40,7 +41,7 @@ class Panels:
             if key not in self._panels:
                 self._panels[key] = self._fit(key[1] * width, width / 2)
             if panel := self._panels[key]:
-                angle = np.arccos(np.clip((slide - panel.centre) / panel.half_width, -1.0, 1.0))
+                angle = math.acos(min(max((slide - panel.centre) / panel.half_width, -1.0), 1.0))
                 values: Floats = np.cos(angle * np.arange(PANEL_POINTS)) @ panel.series
                 return values.reshape(3, 6)
         raise SolverError("not_converged", "the manifold passes too near a body to be aimed at")
