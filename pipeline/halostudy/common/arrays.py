@@ -13,6 +13,7 @@ from halostudy.errors import SolverError
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Integers: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+_IDENTITY = np.eye(3)
 
 
 def norms(vectors: Floats) -> Floats:
@@ -27,20 +28,7 @@ def frames_about(directions: Floats) -> Floats:
     mirrors = directions.copy()
     mirrors[:, 0] += signs
     outer = mirrors[:, :, None] * mirrors[:, None, :] / np.abs(mirrors[:, 0])[:, None, None]
-    return (outer - np.eye(3)) * signs[:, None, None]
-
-
-def least_squares(matrix: Floats, values: Floats) -> Floats:
-    """As `np.linalg.lstsq`, but for a small matrix of full rank three times as quick."""
-    from scipy.linalg.lapack import dgels  # noqa: PLC0415 - slow to import.
-
-    rows, columns = matrix.shape
-    if rows >= columns > 0:
-        factors, solution, _ = dgels(matrix, values)
-        diagonal = np.abs(factors.diagonal())
-        if diagonal.min() > 1e-12 * diagonal.max():
-            return solution[:columns]
-    return np.linalg.lstsq(matrix, values)[0]
+    return (outer - _IDENTITY) * signs[:, None, None]
 
 
 def running_integral(values: Floats, times: Floats) -> Floats:

@@ -12,7 +12,7 @@ _NODES, _WEIGHTS = leggauss(3)
 
 def bending(flight: Flight, multipliers: Floats, primers: Floats) -> Floats:
     """For each piece, a quadratic form in the jumps before it. `primers` are those at the rows."""
-    lengths = np.diff(flight.times)
+    lengths = flight.times[1:] - flight.times[:-1]
     if not flight.passes:
         forms = _forms(primers, flight.field.curvature, flight.from_middle)
         return (forms[:-1] + forms[1:]) * (lengths / 2)[:, None, None]

@@ -52,10 +52,11 @@ class Rendezvous:
         """The earliest and the latest to which each of these burns may move."""
         if self.slots is not None:
             return times, times
-        return np.full_like(times, self.mesh[0]), np.full_like(times, self.latest)
+        zeros = np.zeros(len(times))
+        return zeros + self.mesh[0], zeros + self.latest
 
     def intervals(self, times: Floats) -> Integers:
-        return np.searchsorted(self.mesh[1:-1], times, side="right")
+        return self.mesh[1:-1].searchsorted(times, "right")
 
 
 class Move(NamedTuple):
@@ -103,11 +104,11 @@ class Flight:
         self.rendezvous, self.slide = rendezvous, slide
         self.burns = Burns(burns.times, burns.vectors.copy())
         self.sizes = burns.sizes
-        self.cost = float(self.sizes.sum())
+        self.cost: float = sum(self.sizes.tolist(), 0.0)
         self.goal = rendezvous.target.at(slide)
         mesh, intervals = rendezvous.mesh, rendezvous.intervals(burns.times)
         counts = np.arange(len(mesh))
-        self.burns_before = np.searchsorted(intervals, counts)
+        self.burns_before = intervals.searchsorted(counts)
         self.node_rows = counts + self.burns_before
         self.burn_rows = intervals + 1 + np.arange(len(intervals))
 
@@ -122,7 +123,9 @@ class Flight:
             self.states[-1] = self.arrivals[-1] - normal * (
                 (self.arrivals[-1] - self.goal[0]) @ normal
             )
-        self.breaks = self.arrivals[self.node_rows] - self.states[self.node_rows]
+        steps = self.arrivals - self.states
+        steps[self.burn_rows] = 0.0
+        self.breaks = steps[self.node_rows]
 
         self.middle = middle = rows // 2
         earlier = chain(matrices[middle - 1 :: -1].mT)[:0:-1].mT
@@ -135,10 +138,11 @@ class Flight:
         """What others derive from the matrices alone, which `started_from` passes on."""
         self.solved: dict[str, Any] = {}
         """What has been found from this very start."""
-        jumps = np.zeros((rows, 6))
-        jumps[self.node_rows] = np.matvec(self.to_middle[self.node_rows], self.breaks)
-        self.drift = jumps.cumsum(axis=0)
+        self.drift = np.add.accumulate(np.matvec(self.to_middle, steps))
         """The breaks up to each row, added up at mid-flight."""
+        self.burn_gains = self.gains[self.burn_rows]
+        self.jumps = np.matvec(self.burn_gains, self.burns.vectors)
+        """What each burn does."""
 
     def _fly(self, depths: Integers, axes: Floats | None) -> tuple[Floats, Floats]:
         """The state just before each row, and each piece's transition matrix.
@@ -149,14 +153,17 @@ class Flight:
         arrivals[0] = self.rendezvous.start
         matrices = np.empty((len(arrivals) - 1, 6, 6))
         rows = self.node_rows[:-1]
-        for depth in range(1, depths.max(initial=0) + 2):
-            arrivals[rows + 1], matrices[rows] = self.rendezvous.model.flow(
-                self.states[rows], self.times[rows], self.times[rows + 1]
+        for depth in range(1, (deepest := max(depths.tolist(), default=0)) + 2):
+            ends = rows + 1
+            arrivals[ends], matrices[rows] = self.rendezvous.model.flow(
+                self.states[rows], self.times[rows], self.times[ends]
             )
+            if depth > deepest:
+                break
             ready = depths == depth
             rows = self.burn_rows[ready]
             self.states[rows] = arrivals[rows]
-            if axes is not None and len(rows):
+            if axes is not None:
                 true = self.cones(arrivals[rows], self.times[rows]).axes
                 self.burns.vectors[ready] = carried(self.burns.vectors[ready], axes[ready], true)
             self.states[rows, 3:] += self.burns.vectors[ready]
@@ -238,13 +245,11 @@ class Flight:
     @cached_property
     def gain_rates(self) -> Floats:
         """The time derivative of G at each row."""
-        return -self.to_middle[:, :, :3] - self.gains @ self.rendezvous.model.coriolis
+        return self.gain_rates_at(slice(None))
 
-    @cached_property
-    def jumps(self) -> Floats:
-        """What each burn does."""
-        jumps: Floats = np.matvec(self.gains[self.burn_rows], self.burns.vectors)
-        return jumps
+    def gain_rates_at(self, rows: Integers | slice) -> Floats:
+        matrices = self.to_middle[rows]
+        return -matrices[:, :, :3] - matrices[:, :, 3:] @ self.rendezvous.model.coriolis
 
     @property
     def slide_jump(self) -> Floats:
@@ -260,7 +265,7 @@ class Flight:
         mesh, rows = self.rendezvous.mesh, self.node_rows
         delays = self._mesh_delays(move) if self.passes else None
         later = mesh if delays is None else mesh + delays
-        before = np.searchsorted(move.burns.times, later)
+        before = move.burns.times.searchsorted(later)
         before[-1] = len(move.jumps)
         change = _sums(move.jumps)[before] - _sums(self.jumps)[self.burns_before]
         states = np.matvec(self.from_middle[rows], change + move.repair * self.drift[rows])
@@ -318,9 +323,12 @@ class Flight:
 
     def strain(self, shifts: Shifts) -> float:
         """The largest share by which the shifts change the gravity gradient: the nonlinearity."""
-        curvature = self.field.curvature[self.node_rows].reshape(-1, 27)
-        shares = norms(curvature) * norms(shifts.places) / self.pace[self.node_rows] ** 2
-        return max(float(shares.max()), shifts.slip_rad)
+        return max(*(self._softness * norms(shifts.places)).tolist(), shifts.slip_rad)
+
+    @cached_property
+    def _softness(self) -> Floats:
+        """At each node, the strain for a unit of shift."""
+        return (norms(self.field.curvature.reshape(-1, 27)) / self.pace**2)[self.node_rows]
 
     def moved(self, move: Move, shifts: Shifts | None = None) -> "Flight":
         own, (states, _, delays, _) = self.rendezvous, shifts or self.shifts(move)
@@ -332,12 +340,11 @@ class Flight:
     def started_from(self, start: Floats) -> "Flight":
         """Only the first break depends on the start, so nothing need be flown again."""
         flight, change = copy(self), start - self.rendezvous.start
-        flight.field, flight.pace, flight.gain_rates = self.field, self.pace, self.gain_rates
+        flight.field, flight.pace, flight._softness = self.field, self.pace, self._softness
         flight.rendezvous = replace(self.rendezvous, start=start)
-        flight.breaks = np.vstack([self.breaks[0] + change, self.breaks[1:]])
-        flight.drift = self.drift + self.to_middle[0] @ change
-        flight.solved = {}
         flight.heights, shift = self.heights, self.to_middle[0] @ change
+        flight.breaks, flight.drift, flight.solved = self.breaks.copy(), self.drift + shift, {}
+        flight.breaks[0] += change
         flight.passes = [
             replace(own, slack=own.slack + own.gradient @ shift) for own in self.passes
         ]

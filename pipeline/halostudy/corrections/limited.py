@@ -67,9 +67,9 @@ def _peaks(optimum: Optimum, best: float = np.inf) -> list[tuple[float, Floats]]
 
     Where it exceeds 1 by more than `best`, it counts as the lower the more it does.
     """
-    times, primers = optimum.primer
-    if norms(primers).max() - 1.0 <= PRIMER_TOLERANCE:
+    if optimum.primer_peak - 1.0 <= PRIMER_TOLERANCE:
         return []
+    times, primers = optimum.primer
     times, distinct = np.unique(times, return_index=True)  # Two pieces share each row.
     primers = primers[distinct]
     excess = norms(primers) - 1.0
@@ -162,7 +162,7 @@ class _Search:
 def within(free: Optimum, limits: Limits) -> Optimum:
     """From the optimum with no limits. The result says what each limit costs."""
     if limits.allow(free):
-        return replace(free, unlimited_cost=free.cost, any_size_cost=free.cost)
+        return free.bounded_by(free.cost, free.cost)
     search = _Search(limits)
     search.explore(free)
     with suppress(SolverError):
@@ -174,7 +174,7 @@ def within(free: Optimum, limits: Limits) -> Optimum:
     # If no plan is large enough, the small burns are needed, and stay.
     best = _released(min(search.allowed or search.seen, key=cheaper), limits)
     any_size = min(map(cheaper, [best, *search.seen]))
-    return replace(best, unlimited_cost=min(free.cost, any_size), any_size_cost=any_size)
+    return best.bounded_by(min(free.cost, any_size), any_size)
 
 
 def _released(plan: Optimum, limits: Limits) -> Optimum:

@@ -45,10 +45,6 @@ DOUBTFUL_PRIMER = 1.01
 SAME_COST, TRIM_SHARE = 1e-4, 0.02
 
 
-def primer_peak(optimum: Optimum) -> float:
-    return float(norms(optimum.primer[1]).max())
-
-
 def cheapest(
     start: Flight, method: MethodName, most: int, least_size: float, tolerance: float
 ) -> Optimum:
@@ -58,8 +54,8 @@ def cheapest(
         return _onto_plane(start, limits, tolerance)
     is_nominal = norms(start.breaks[0, :3]) <= tolerance
     lone = lone_burn(start, tolerance) if is_nominal else None
-    if lone and primer_peak(lone) <= 1.0 + PRIMER_TOLERANCE:
-        return replace(lone, unlimited_cost=lone.cost, any_size_cost=lone.cost)
+    if lone and lone.primer_peak <= 1.0 + PRIMER_TOLERANCE:
+        return lone.bounded_by(lone.cost, lone.cost)
     slots = start.rendezvous.slots
     if most == 1 or (slots is not None and len(slots) == 1):
         if lone:
@@ -141,7 +137,7 @@ def _improved(optimum: Optimum, limits: Limits) -> Optimum:
 
 def _limited(free: Optimum, limits: Limits) -> Optimum:
     found = within(free, limits)
-    return found if primer_peak(free) < DOUBTFUL_PRIMER else replace(found, optimal=False)
+    return found if free.primer_peak < DOUBTFUL_PRIMER else replace(found, optimal=False)
 
 
 def _primer(start: Flight, limits: Limits) -> Optimum:
@@ -186,7 +182,7 @@ def _one_is_enough(tolerance: float, start: Flight, _: Limits) -> Optimum:
     main = [int(np.argmax(flight.sizes))]
     burns = Burns(flight.burns.times[main], flight.burns.vectors[main])
     if lone := lone_burn(flight.with_burns(burns), tolerance):
-        return replace(lone, optimal=primer_peak(lone) < DOUBTFUL_PRIMER)
+        return replace(lone, optimal=lone.primer_peak < DOUBTFUL_PRIMER)
     raise SolverError("not_converged", "one impulse is not enough")
 
 

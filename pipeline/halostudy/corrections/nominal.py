@@ -72,7 +72,7 @@ class Nominal:
         """The halo's state less the nominal's at insertion: the miss, then the impulse."""
         return self.halo_at(self.insertion_time) - self.path.end_state
 
-    @property
+    @cached_property
     def burns(self) -> Burns:
         burns = [each for each in (self.flyby, (self.insertion_time, self.gap[3:])) if each]
         times, vectors = (np.array(each) for each in zip(*burns, strict=True))

@@ -1,11 +1,12 @@
 """What a search for corrections ends with."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from halostudy.common.arrays import Floats
+from halostudy.common.arrays import Floats, norms
 from halostudy.corrections.flight import Flight, Move
 from halostudy.corrections.primer import usable_primer
 from halostudy.corrections.reference import Burns
@@ -29,6 +30,12 @@ class Optimum:
     lift_costs: tuple[float, ...] = ()
     """The multiplier of the least height at each of the flight's passes."""
 
+    def bounded_by(self, unlimited_cost: float, any_size_cost: float) -> "Optimum":
+        """A copy that keeps what has been derived."""
+        bounded = copy(self)
+        vars(bounded).update(unlimited_cost=unlimited_cost, any_size_cost=any_size_cost)
+        return bounded
+
     @property
     def burns(self) -> Burns:
         return self.move.burns
@@ -40,12 +47,16 @@ class Optimum:
     @property
     def multipliers(self) -> Floats:
         """For each row."""
-        return np.broadcast_to(self.multiplier, self.flight.states.shape)
+        return self.multiplier + np.zeros(self.flight.states.shape)
 
     @cached_property
     def primer(self) -> tuple[Floats, Floats]:
         """The times at which a burn may fall, and the primer vector then."""
         return usable_primer(self.flight, self.multiplier)
+
+    @cached_property
+    def primer_peak(self) -> float:
+        return float(norms(self.primer[1]).max())
 
     @property
     def slacks(self) -> list[float]:
@@ -56,7 +67,7 @@ class Optimum:
     def delay_costs(self) -> Floats:
         """The derivative of the cost by each burn's time."""
         flight, rows = self.flight, self.flight.burn_rows
-        rates = flight.gain_rates[rows]
+        rates = flight.gain_rates_at(rows)
         if len(rows) and (riding := Riding.of(flight)):
             rates = rates + flight.gains[rows] @ riding.spins[0]
         costs: Floats = -np.vecdot(np.vecmat(self.multipliers[rows], rates), self.burns.vectors)

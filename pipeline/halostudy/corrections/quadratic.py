@@ -6,13 +6,8 @@ change of its time. The slide, if the target has one, comes last.
 
 import numpy as np
 
-from halostudy.common.arrays import (
-    Floats,
-    Mask,
-    frames_about,
-    least_squares,
-    norms,
-)
+from halostudy.common.arrays import Floats, Mask, frames_about, norms
+from halostudy.corrections.algebra import Conditions, principal_axes
 from halostudy.corrections.bending import bending
 from halostudy.corrections.cone import Cones, carried
 from halostudy.corrections.flight import Flight, Move
@@ -53,17 +48,17 @@ class QuadraticModel:
         self.along, self.delay = slice(0, 4 * count, 4), slice(3, 4 * count, 4)
 
         # The scales make the Hessian's entries alike however unlike the burns' sizes are.
-        self.scales = np.full(width, np.sqrt(flight.cost))
+        self.scales = np.full(width, flight.cost**0.5)
         blocks = self.scales[: 4 * count].reshape(count, 4)
         blocks[:, 1] = blocks[:, 2] = np.sqrt(self.sizes)
         blocks[:, 3] = 1.0 / (blocks[:, 1] * self.pace)
 
         self.columns = np.empty((count, 6, 4))
-        self.columns[:, :, :3] = flight.gains[rows] @ self.frames
-        self.columns[:, :, 3] = np.matvec(flight.gain_rates[rows], vectors)
+        self.columns[:, :, :3] = flight.burn_gains @ self.frames
+        self.columns[:, :, 3] = np.matvec(flight.gain_rates_at(rows), vectors)
         columns, self.gap = self.columns, flight.drift[-1]
         if riding:
-            columns[:, :, 3] += np.matvec(flight.gains[rows] @ riding.spins[0], vectors)
+            columns[:, :, 3] += np.matvec(flight.burn_gains @ riding.spins[0], vectors)
             onward = riding.onward[1:]
             columns = onward @ columns
             self.gap = self.gap + np.matvec(onward @ riding.feedback, flight.drift[rows]).sum(0)
@@ -91,6 +86,7 @@ class QuadraticModel:
         self.free[self.along] = self.sizes > floor * (1.0 + ON_FLOOR)
         self.free[self.delay] = (self.earliest < 0.0) & (self.latest > 0.0)
         self.constraints = flight.conditions @ self.jacobian
+        self._factored: dict[tuple[tuple[int, ...], bytes], Conditions] = {}
         self._linearise_passes()
         self._estimate_multipliers()
 
@@ -116,20 +112,27 @@ class QuadraticModel:
         """By least squares. A pass that would rather be higher has none."""
         passes, count = self.flight.passes, len(self.constraints)
         binding = [i for i, low in enumerate(passes) if low.slack < NEAR_FLOOR * low.distance]
-        binding = sorted(binding, key=self.slacks.__getitem__)[: max(self.free.sum() - count, 0)]
+        gradient, self.lift_costs = self.gradient[self.free], np.zeros(len(passes))
+        binding = sorted(binding, key=self.slacks.__getitem__)[: max(len(gradient) - count, 0)]
         while True:
-            rows = (
-                np.vstack([self.constraints, self.lifts[binding]]) if binding else self.constraints
-            )
-            weights = least_squares(rows.T[self.free], self.gradient[self.free])
-            if not binding or weights[count:].min() >= 0.0:
+            weights = self._conditions(binding, self.free).multipliers(gradient)
+            if not binding:
+                break
+            if weights[count:].min() >= 0.0:
+                self.lift_costs[binding] = weights[count:]
                 break
             del binding[np.argmin(weights[count:])]
-        self.multiplier, self.lift_costs = (
-            weights[:count] @ self.flight.conditions,
-            np.zeros(len(passes)),
-        )
-        self.lift_costs[binding] = weights[count:]
+        self.multiplier = weights[:count] @ self.flight.conditions
+
+    def _conditions(self, low: list[int], free: Mask) -> Conditions:
+        """The target's and those passes', on those unknowns. Most steps need only one set."""
+        key = tuple(low), free.tobytes()
+        if key not in self._factored:
+            self._factored[key] = Conditions(self._rows(low).compress(free, axis=1))
+        return self._factored[key]
+
+    def _rows(self, low: list[int]) -> Floats:
+        return np.vstack([self.constraints, self.lifts[low]]) if low else self.constraints
 
     @property
     def row_multipliers(self) -> Floats:
@@ -147,29 +150,31 @@ class QuadraticModel:
         flight, rows, width = self.flight, self.flight.burn_rows, self.width
         field, count = flight.field, len(rows)
         costates = np.vecmat(multipliers := self.row_multipliers, flight.to_middle)
-        primers = costates[:, 3:]
-
-        forms = bending(flight, multipliers, primers)
-        acting = np.zeros((len(forms), 1, width))
-        acting[:, 0, : 4 * count] = np.arange(len(forms))[:, None] >= np.repeat(rows, 4)
-        changes = acting * self.jacobian
+        forms = bending(flight, multipliers, costates[:, 3:])
+        changes = np.zeros((len(forms), 6, width))
+        for index, row in enumerate(rows.tolist()):
+            changes[row:, :, 4 * index : 4 * index + 4] = self.jacobian[
+                :, 4 * index : 4 * index + 4
+            ]
         pulled = (forms @ changes).reshape(-1, width)
         hessian = -changes.reshape(-1, width).T @ pulled
         gradient = self.gradient - flight.drift[:-1].ravel() @ pulled
 
-        rates = -costates[rows, :3] - primers[rows] @ flight.rendezvous.model.coriolis
-        accelerations = (
-            np.vecmat(primers[rows], field.gradient[rows])
-            - rates @ flight.rendezvous.model.coriolis
-        )
+        coriolis, at_burns = flight.rendezvous.model.coriolis, costates[rows]
+        primers = at_burns[:, 3:]
+        rates = -at_burns[:, :3] - primers @ coriolis
+        accelerations = np.vecmat(primers, field.gradient[rows]) - rates @ coriolis
         if self.riding:
             spin, bend = self.riding.spins
-            accelerations += 2 * np.vecmat(rates, spin) + np.vecmat(primers[rows], bend)
-            rates += np.vecmat(primers[rows], spin)
+            accelerations += 2 * np.vecmat(rates, spin) + np.vecmat(primers, bend)
+            rates += np.vecmat(primers, spin)
         own = np.zeros((width, width))
-        for index, size in enumerate(self.sizes):
+        framed = np.vecmat(np.array([primers, rates]), self.frames).tolist()
+        delays_cost = np.vecdot(accelerations, flight.burns.vectors).tolist()
+        for index, (size, primer, rate) in enumerate(
+            zip(self.sizes.tolist(), *framed, strict=True)
+        ):
             block = own[4 * index : 4 * index + 4, 4 * index : 4 * index + 4]
-            primer = primers[rows[index]] @ self.frames[index]
             # At the least size, turning a burn costs nothing but what the primer loses.
             block[1, 1] = block[2, 2] = (
                 1.0 if self.free[4 * index] else min(primer[0], 1.0)
@@ -179,9 +184,10 @@ class QuadraticModel:
             # The term in size and time is left out: it is zero at the optimum, and swamps the rest
             # for a small burn that is not there yet. At a close pass it cancels another.
             if flight.passes and size > TRACE_SHARE**0.5 * flight.cost:
-                block[3, 0] = block[0, 3] = -rates[index] @ self.frames[index, :, 0]
-            block[3, 1:3] = block[1:3, 3] = -rates[index] @ self.frames[index, :, 1:]
-            block[3, 3] = -accelerations[index] @ flight.burns.vectors[index]
+                block[3, 0] = block[0, 3] = -rate[0]
+            block[3, 1] = block[1, 3] = -rate[1]
+            block[3, 2] = block[2, 3] = -rate[2]
+            block[3, 3] = -delays_cost[index]
         if width > 4 * count:
             own[-1, -1] = costates[-1] @ flight.goal[2]
         for low, lift_cost, jumps in zip(flight.passes, self.lift_costs, self.before, strict=True):
@@ -201,7 +207,8 @@ class QuadraticModel:
         reach = boldness * LARGEST_DELAY_RAD / self.pace
         for low in self.flight.passes:  # Its burn may move with it; the strain bounds the rest.
             reach[np.abs(self.flight.burns.times - low.time) * self.pace < 3.0] *= WITH_PASS
-        lower, upper = np.full((2, self.width), [[-np.inf], [np.inf]])
+        upper = np.full(self.width, np.inf)
+        lower = -upper
         lower[self.delay] = np.maximum(self.earliest, -reach)
         upper[self.delay] = np.minimum(self.latest, reach)
         lower[self.along] = -self.sizes * (1.0 if vanish is None else 0.5)
@@ -224,8 +231,8 @@ class QuadraticModel:
             if not spare and not self.floor:
                 lower[self.along] = np.where(free[self.along], -np.inf, lower[self.along])
             step, gain = self._solve_aloft(hessian, gradient, free, held, boldness)
-            bounded = step.clip(lower, upper)
-            beyond = np.flatnonzero(free & (bounded != step))
+            bounded = np.minimum(np.maximum(step, lower), upper)
+            (beyond,) = (free & (bounded != step)).nonzero()
             if not beyond.size:
                 break
             first = beyond[np.argmin(bounded[beyond] / (step[beyond] + 1e-300))]
@@ -250,19 +257,16 @@ class QuadraticModel:
         self, hessian: Floats, gradient: Floats, free: Mask, held: Floats, boldness: float
     ) -> tuple[Floats, float]:
         """Each pass that the step would bring too low is held at the least height."""
-        rows, gaps = self.constraints, self.flight.conditions @ self.gap
-        step, gain = self._solve(hessian, gradient, free, held, boldness, rows, gaps)
-        is_loose = np.ones(len(self.slacks), dtype=bool)
-        for _ in self.slacks:
-            slacks = is_loose * (self.slacks + self.lifts @ (step / self.scales))
-            if (
-                slacks[lowest := np.argmin(slacks)]
-                >= -ON_FLOOR * self.flight.passes[lowest].distance
-            ):
+        low: list[int] = []
+        step, gain = self._solve(hessian, gradient, free, held, boldness, low)
+        for _ in self.flight.passes:
+            slacks = self.slacks + self.lifts @ (step / self.scales)
+            slacks[low] = 0.0
+            lowest = int(np.argmin(slacks))
+            if slacks[lowest] >= -ON_FLOOR * self.flight.passes[lowest].distance:
                 break
-            is_loose[lowest] = False
-            rows, gaps = np.vstack([rows, self.lifts[lowest]]), np.append(gaps, self.slacks[lowest])
-            step, gain = self._solve(hessian, gradient, free, held, boldness, rows, gaps)
+            low.append(lowest)
+            step, gain = self._solve(hessian, gradient, free, held, boldness, low)
         return step, gain
 
     def _solve(
@@ -272,27 +276,26 @@ class QuadraticModel:
         free: Mask,
         held: Floats,
         boldness: float,
-        rows: Floats,
-        gaps: Floats,
+        low: list[int],
     ) -> tuple[Floats, float]:
         """Close the gaps by the least change, then descend along what leaves them closed."""
-        if free.sum() < (count := len(rows)):
+        rows, gaps = self._rows(low), self.flight.conditions @ self.gap
+        if np.count_nonzero(free) < len(rows):
             raise SolverError("not_converged", "too few impulses are free to meet the target")
-        step = held / self.scales
-        left, singular, right = np.linalg.svd(rows[:, free])
-        need = -gaps - rows @ step
-        step[free] = (need @ left / singular) @ right[:count]
-        null = np.zeros((len(right) - count, self.width))
-        null[:, free] = right[count:]
-        curvatures, axes = np.linalg.eigh(null @ hessian @ null.T)
-        axes = axes.T @ null
+        conditions, step = self._conditions(low, free), held / self.scales
+        gaps = np.append(gaps, self.slacks[low]) if low else gaps
+        step[free] = conditions.least_solution(-gaps - rows @ step)
+        null = np.zeros((len(conditions.null), self.width))
+        null[:, free] = conditions.null
+        curvatures, axes = principal_axes(null @ hessian @ null.T)
+        axes = axes @ null
         slopes = axes @ (gradient + hessian @ step)
         lengths = -slopes / np.maximum(np.abs(curvatures), LEAST_CURVATURE)
         descent = lengths @ axes * self.scales
-        across = descent[: 4 * len(self.sizes)].reshape(-1, 4)[:, 1:3]
-        turn = (np.hypot(*across.T) / self.sizes).max() / (boldness * LARGEST_TURN_RAD)
+        turns = np.hypot(descent[self.inward], descent[2::4]) / self.sizes
+        turn = max(turns.tolist()) / (boldness * LARGEST_TURN_RAD)
         total = np.where(free, step * self.scales + descent / max(1.0, turn), held)
-        return total, float(-lengths @ slopes / 2)
+        return total, -float(lengths @ slopes) / 2
 
     @property
     def repair(self) -> Floats:
@@ -335,7 +338,7 @@ class QuadraticModel:
         jumps = flight.jumps + added
         # A burn that grows keeps the angle of its turn, and so stays along the primer.
         turning = np.hypot(changes[:, 1], changes[:, 2]) <= LARGEST_TURN_RAD * self.sizes
-        changes[:, 1:3] *= 1.0 + (turning * changes[:, 0].clip(min=0.0) / self.sizes)[:, None]
+        changes[:, 1:3] *= 1.0 + (turning * np.maximum(changes[:, 0], 0.0) / self.sizes)[:, None]
         vectors = flight.burns.vectors + np.matvec(self.frames, changes[:, :3])
         if self.floor:
             low = (self.sizes + changes[:, 0] <= self.floor * (1.0 + ON_FLOOR)) | (
@@ -349,11 +352,11 @@ class QuadraticModel:
             vectors[bound] = (norms(vectors)[:, None] * self.cone.onto_surface(vectors))[bound]
             if axes is not None:
                 vectors = carried(vectors, self.cone.axes, axes)
-        kept = np.flatnonzero(changes[:, 0] != -self.sizes)
-        kept = kept[np.argsort(times[kept])]
-        gaps = np.diff(times[kept]) * self.pace[kept[1:]]
+        (kept,) = (changes[:, 0] != -self.sizes).nonzero()
+        kept = kept[times[kept].argsort()]
         may_merge = len(kept) > flight.rendezvous.fewest_burns and flight.rendezvous.slots is None
-        if may_merge and gaps.min() < MERGE_WITHIN_RAD:
+        gaps = (times[kept[1:]] - times[kept[:-1]]) * self.pace[kept[1:]]
+        if may_merge and min(gaps.tolist()) < MERGE_WITHIN_RAD:
             pair = kept[np.argmin(gaps) :][:2]
             small, large = pair[np.argsort(self.sizes[pair])]
             vectors[large] += vectors[small]

@@ -12,7 +12,7 @@ from halostudy.corrections.altitude import low_below
 from halostudy.corrections.bounded import BoundedTarget
 from halostudy.corrections.cone import Cone
 from halostudy.corrections.flight import Flight, Rendezvous
-from halostudy.corrections.methods import MethodName, cheapest, primer_peak
+from halostudy.corrections.methods import MethodName, cheapest
 from halostudy.corrections.optimum import Optimum
 from halostudy.corrections.primer import primer
 from halostudy.corrections.reference import Burns, Reference
@@ -280,7 +280,7 @@ class Corrector:
             cost=optimum.cost,
             insertion_time=self.target.insertion_time(state, since, slide),
             miss=optimum.miss,
-            primer_max=primer_peak(optimum),
+            primer_max=optimum.primer_peak,
             optimal=optimum.optimal,
             launch_multiplier=-unique[0] @ flight.to_middle[0] @ launch_effect,
             delay_multiplier=delay_costs[times == flight.times[0]].sum(),

@@ -52,7 +52,9 @@ class StateTarget(_OnTheLastDay):
     time: float
 
     def at(self, slide: float) -> Floats:
-        return np.vstack([self.state, np.zeros((2, 6))])
+        values = np.zeros((3, 6))
+        values[0] = self.state
+        return values
 
     def insertion_time(self, state: Callable[[], Floats], time: float, slide: float) -> float:
         return time
