@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib import style
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatter
 
@@ -23,7 +24,7 @@ BLUE, ORANGE, GREEN, RED, PURPLE, SKY = (
 )
 INK, GREY = "#1c2430", "#8a93a0"
 COLOURS = [BLUE, RED, GREEN, PURPLE, ORANGE, SKY, INK, GREY]
-WIDTH_INCHES = 10.0
+WIDTH_INCHES, DOTS_PER_INCH = 10.0, 130
 
 LOOK: Any = {
     "font.size": 10,
@@ -45,15 +46,15 @@ class Drawing(Figure):
     """Unknown to pyplot, and so it shows itself in a notebook."""
 
     def png(self) -> bytes:
-        image = io.BytesIO()
+        image, own = io.BytesIO(), (self.canvas, self.dpi)
+        # `savefig` would draw it twice, once for the layout alone.
         with style.context(["default", LOOK]):
-            self.savefig(
-                image,
-                format="png",
-                dpi=130,
-                metadata={"Software": None},
-                pil_kwargs={"compress_level": 3},
+            self.set_dpi(DOTS_PER_INCH)
+            FigureCanvasAgg(self).print_png(
+                image, metadata={"Software": None}, pil_kwargs={"compress_level": 3}
             )
+        self.set_canvas(own[0])
+        self.set_dpi(own[1])
         return image.getvalue()
 
     _repr_png_ = png
