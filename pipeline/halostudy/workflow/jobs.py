@@ -1,5 +1,6 @@
 """Where a rule's stage runs: in Snakemake's own process, or in one of its own."""
 
+import atexit
 import ctypes
 import gc
 import os
@@ -61,6 +62,7 @@ class Together(ExitStack):
         self._thread, self._busy = ThreadPoolExecutor(1), list[int]()
         self._is_stopped = False
         runner.prepare_workers(plan, left)
+        atexit.register(gc.freeze)  # Else Python spends a second on garbage as it ends.
         if threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, self._interrupt)
 

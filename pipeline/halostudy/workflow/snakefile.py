@@ -6,6 +6,7 @@ import os
 import shlex
 import subprocess
 import sys
+import threading
 from contextlib import ExitStack
 from importlib import invalidate_caches
 from importlib.metadata import version
@@ -172,6 +173,7 @@ def finish(plan: Plan, *, succeeded: bool) -> None:
     """The run's last lines: what stopped it, or else the answer."""
     for each in _together:
         each.close()
+    _cancel_wakeups()
     print(*_notices, sep="", end="", file=sys.stderr)
     logs = [plan.log(name) for name in plan.stages]
     texts = [log.read_text(encoding="utf-8") for log in logs if log.is_file()]
@@ -182,6 +184,13 @@ def finish(plan: Plan, *, succeeded: bool) -> None:
         print("\nThe run did not finish. The same command goes on from there.", file=sys.stderr)
     elif all(plan.stamp(name).exists() for name in plan.stages):
         print(runner.last_lines(plan), file=sys.stderr)
+
+
+def _cancel_wakeups() -> None:
+    """Snakemake's scheduler leaves a timer, for which Python would wait a second before it ends."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer) and "JobScheduler" in repr(thread.function):
+            thread.cancel()
 
 
 def run_rule(plan: Plan, name: str, cores: int) -> None:
