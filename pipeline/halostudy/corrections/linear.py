@@ -1,6 +1,6 @@
 """The best burns for a flight's linearisation, and the damped approach that repeats them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -37,6 +37,7 @@ _SETTINGS.verbose = False
 _SETTINGS.max_iter = 60
 _SETTINGS.equilibrate_enable = False
 _SETTINGS.iterative_refinement_enable = False
+_SETTINGS.presolve_enable = _SETTINGS.chordal_decomposition_enable = False
 _SETTINGS.max_threads = 1
 _SETTINGS.direct_solve_method = "qdldl"
 
@@ -60,6 +61,21 @@ class Space:
         self.gains = self.basis @ gains
         has_cone = flight.rendezvous.cone is not None
         self.cones = flight.cones(flight.states[rows], flight.times[rows]) if has_cone else None
+        self._idle: list[Any] = []
+
+    def solve(self, costs: Floats) -> Any:
+        """A solver starts afresh each time, but is kept: building it is a quarter of the work."""
+        no_squares, *limits = self.program
+        linear = np.zeros(no_squares.shape[0])
+        linear[: len(costs)] = costs
+        try:
+            solver = self._idle.pop()  # Another thread may be using one.
+            solver.update(q=linear)
+        except IndexError:
+            solver = clarabel.DefaultSolver(no_squares, linear, *limits, _SETTINGS)
+        solution = solver.solve()
+        self._idle.append(solver)
+        return solution
 
     @cached_property
     def program(self) -> tuple[Any, Any, Floats, list[Any]]:
@@ -164,17 +180,14 @@ def solve_cones(demand: Demand) -> tuple[Floats, Floats]:
 
     Clarabel solves the dual: maximise l.need while the primer |G' l| is at most 1 at each row.
     """
-    (no_squares, *limits), size = demand.space.program, np.linalg.norm(demand.need)
-    rows, unknowns = demand.space.rows, len(demand.need)
-    linear = np.zeros(no_squares.shape[0])
-    linear[:unknowns] = -demand.need / size
-    solution = clarabel.DefaultSolver(no_squares, linear, *limits, _SETTINGS).solve()
+    rows, unknowns, size = demand.space.rows, len(demand.need), norms(demand.need)
+    solution = demand.space.solve(-demand.need / size)
     if "DualInfeasible" in str(solution.status):
         raise SolverError("unrecoverable", "no impulses within the cone reach the target")
     if solution.status not in (clarabel.SolverStatus.Solved, clarabel.SolverStatus.AlmostSolved):
         raise SolverError("not_converged", f"the cone program ended as {solution.status}")
     vectors = np.zeros((len(demand.gains), 3))
-    vectors[rows] = size * np.reshape(solution.z[: 4 * len(rows)], (-1, 4))[:, 1:]
+    vectors[rows] = size * np.array(solution.z[: 4 * len(rows)]).reshape(-1, 4)[:, 1:]
     return vectors, (solution.x[:unknowns] @ demand.space.basis)[:6]
 
 
@@ -219,7 +232,7 @@ def least_change(demand: Demand) -> Move:
     return demand.move_at(rows, vectors + change[: len(rows)])._replace(retunes=True)
 
 
-def fewer_burns(flight: Flight, count: int) -> list[tuple[float, Move]]:
+def fewer_burns(flight: Flight, count: int) -> Iterator[tuple[float, Move]]:
     """Promising ways to do with `count` burns, with their predicted costs, cheapest first.
 
     All but one stay at times that the flight has; the last is tried at every row, and each local
@@ -240,11 +253,13 @@ def fewer_burns(flight: Flight, count: int) -> list[tuple[float, Move]]:
     best: list[tuple[int, ...]] = []
     beside = 0 if flight.rendezvous.slots is not None else 2  # So near a row leads to its minimum.
     for choice in sorted(found, key=lambda each: found[each][0]):
-        if len(best) < CHOICES and all(
-            np.abs(np.subtract(choice, other)).max() > beside for other in best
+        if all(
+            max(abs(a - b) for a, b in zip(choice, other, strict=True)) > beside for other in best
         ):
             best.append(choice)
-    return [(found[each][0], demand.move_at(np.array(each), found[each][1])) for each in best]
+            yield found[choice][0], demand.move_at(np.array(choice), found[choice][1])
+        if len(best) == CHOICES:
+            return
 
 
 def least_pair_cost(flight: Flight) -> float:
@@ -275,10 +290,9 @@ def _scan(
     costs[possible], vectors[possible] = np.where(meets, sizes.sum(axis=-1), np.inf), solved
     dips = np.isfinite(costs)
     if flight.rendezvous.slots is None:  # Else no burn can slide down a slope.
-        padded = np.pad(costs, 1, constant_values=np.inf)
-        dips &= (costs <= padded[1:-1, :-2]) & (costs < padded[1:-1, 2:])
-        if is_grid:
-            dips &= (costs <= padded[:-2, 1:-1]) & (costs < padded[2:, 1:-1])
+        for own, values in [(dips, costs), (dips.T, costs.T)][: 1 + is_grid]:
+            own[:, 1:] &= values[:, 1:] <= values[:, :-1]
+            own[:, :-1] &= values[:, :-1] < values[:, 1:]
     # A choice that lies on a slope of another scan leads to that scan's minimum.
     slopes = set() if is_grid else set(map(tuple, rows[~dips].tolist()))
     found = {tuple(rows[at].tolist()): at for at in zip(*np.nonzero(dips), strict=True)}
