@@ -60,7 +60,7 @@ class Together(ExitStack):
         super().__init__()
         self.plan, self.cores = plan, cores
         self._thread, self._busy = ThreadPoolExecutor(1), list[int]()
-        self._is_stopped = False
+        self._is_stopped, self._opened = False, dict[str, object]()
         runner.prepare_workers(plan, left)
         atexit.register(gc.freeze)  # Else Python spends a second on garbage as it ends.
         if threading.current_thread() is threading.main_thread():
@@ -115,7 +115,7 @@ class Together(ExitStack):
             _load(self.plan, name)
             with threadpool_limits(1):
                 pool = self._pool if self.plan.needs[name].fans_out else None
-                runner.run_stage(self.plan, name, pool)
+                runner.run_stage(self.plan, name, pool, self._opened)
         finally:
             self._busy.clear()
 

@@ -71,8 +71,13 @@ def move_aside(plan: Plan) -> list[str]:
     return notices
 
 
-def run_stage(plan: Plan, name: str, pool: "Pool | None") -> None:
-    """Build it from the stores of its inputs, and keep its result, its stamp and its log."""
+def run_stage(
+    plan: Plan, name: str, pool: "Pool | None", opened: dict[str, Any] | None = None
+) -> None:
+    """Build it from the stores of its inputs, and keep its result, its stamp and its log.
+
+    Stores that are read are left in `opened`, for the next stages of the same run.
+    """
     from halostudy.store.datasets import open_store, write_store  # noqa: PLC0415 - slow to import.
 
     stage, needs, began = plan.stages[name], plan.needs[name], time.perf_counter()
@@ -85,7 +90,9 @@ def run_stage(plan: Plan, name: str, pool: "Pool | None") -> None:
 
         arguments = {"variants": Variants(plan, pool)}
     else:
-        arguments = {source: open_store(plan.output(source)) for source in needs.inputs}
+        opened = {} if opened is None else opened
+        opened |= {s: open_store(plan.output(s)) for s in needs.inputs if s not in opened}
+        arguments = {source: opened[source].copy() for source in needs.inputs}
         arguments |= {"pool": pool} if needs.fans_out else {}
     result = stage.load(stage.build)(plan.study, **arguments)
     with writing(plan.study.folder):
