@@ -28,6 +28,9 @@ _SETTINGS = {
     "distributed.worker.http.routes": [],
     # The solvers hold the interpreter's lock for a while, which dask would report as a fault.
     "distributed.admin.tick.limit": "10 minutes",
+    # Each of its looks at itself takes that lock from a solver.
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "2s",
 }
 
 
