@@ -6,8 +6,10 @@ import pytest
 import xarray as xr
 from playwright.sync_api import sync_playwright
 
+from halostudy.compute.fanout import Pool
 from halostudy.compute.jobs import InProcess
-from halostudy.report.blocks import Sheet
+from halostudy.report.blocks import Picture, Sheet
+from halostudy.report.drawing import panels
 from halostudy.stages.dispersion.figures import _bias_tile
 from halostudy.stages.halo import build as halo_stage
 from halostudy.stages.manifold import build as manifold
@@ -16,6 +18,7 @@ from halostudy.stages.sweep import build as sweep_stage
 from halostudy.stages.sweep import moi_map, sensitivity
 from halostudy.stages.sweep.answer import answer_section
 from halostudy.stages.sweep.optimality import sensitivity_section
+from halostudy.study.compute import ComputeSection
 from halostudy.workflow import reporting
 from tests.support import GENESIS, SMALL, read_csv, study
 
@@ -163,3 +166,17 @@ def test_the_best_bias_names_those_that_the_samples_cannot_tell_from_it():
 
     assert "biases from +2 to +2.5 m/s" in detail(1.0)
     assert "biases" not in detail(0.1)
+
+
+def test_pictures_drawn_on_workers_are_those_drawn_here_in_the_same_order(tmp_path):
+    def pictures():
+        for power in (1, 2, 3):
+            figure, (axes,) = panels(1, 1, 2.0)
+            axes.plot(np.arange(5) ** power)
+            if power == 2:
+                axes.xaxis.set_major_formatter(lambda value, _: f"{value} h")  # Cannot be sent.
+            yield Picture("same", "", figure)
+
+    with Pool(ComputeSection(workers=2), tmp_path, 2) as pool:
+        drawn = reporting._drawn_by(pool, pictures())
+    assert drawn == [each.figure.png() for each in pictures()]

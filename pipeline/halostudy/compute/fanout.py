@@ -104,6 +104,12 @@ class Pool(ExitStack):
         return answers(self._watch, modules, function, tasks)
 
     @property
+    def is_at_hand(self) -> bool:
+        """Whether several workers of its own already run on this machine."""
+        is_remote = self._given_client or self.compute.cluster or self.compute.scheduler_address
+        return not is_remote and "client" in vars(self) and self.threads > 1
+
+    @property
     def starts_alone(self) -> bool:
         """Workers that are asked for are always used."""
         is_asked = self._given_client or self.compute != ComputeSection()

@@ -3,7 +3,7 @@
 import base64
 import csv
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum, auto
 from typing import Any, ClassVar, NamedTuple, TextIO, TypeAlias
@@ -43,12 +43,8 @@ class Picture:
     name: str
     caption: str
     figure: Any
-    """Matplotlib's, until it is `rendered`."""
+    """Matplotlib's, until it is drawn."""
     png: bytes = b""
-
-    def rendered(self) -> "Picture":
-        """Without the figure, which for a large sweep takes far more memory."""
-        return replace(self, figure=None, png=self.figure.png())
 
     @property
     def source(self) -> str:
@@ -139,6 +135,18 @@ class Section:
 
     def at(self, place: Place, **changes: Any) -> "Section":
         return replace(self, place=place, **changes)
+
+    @property
+    def pictures(self) -> list[Picture]:
+        return [block for block in self.blocks if isinstance(block, Picture)]
+
+    def with_pngs(self, pngs: Iterator[bytes]) -> "Section":
+        """With the next of these in place of each picture's figure."""
+        blocks = [
+            replace(each, figure=None, png=next(pngs)) if isinstance(each, Picture) else each
+            for each in self.blocks
+        ]
+        return replace(self, blocks=blocks)
 
 
 def _sheet_cell(value: Any) -> Any:

@@ -1,6 +1,7 @@
 """The look that every figure shares."""
 
 import io
+import pickle
 from collections.abc import Sequence
 from typing import Any
 
@@ -58,6 +59,11 @@ class Drawing(Figure):
         return image.getvalue()
 
     _repr_png_ = png
+
+
+def parcel_png(parcel: tuple[int, bytes]) -> bytes:
+    """On a worker, from a number and a pickled drawing."""
+    return pickle.loads(parcel[1]).png()
 
 
 def panels(rows: int, columns: int, height_inches: float, **options: Any) -> tuple[Figure, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 
 from halostudy import __version__
-from halostudy.report.blocks import Picture, Section, Tile
+from halostudy.report.blocks import Section, Tile
 from halostudy.store.files import replacing
 from halostudy.store.seal import write_seal
 
@@ -45,8 +45,7 @@ class Report:
         contents = {"index.html": page.encode(), "summary.txt": summary.encode()}
         contents["study.json"] = json.dumps(self.study, ensure_ascii=False).encode()
         for section in self.sections:
-            pictures = [block for block in section.blocks if isinstance(block, Picture)]
-            contents |= {f"figures/{each.name}.png": each.png for each in pictures}
+            contents |= {f"figures/{each.name}.png": each.png for each in section.pictures}
         with replacing(folder) as draft:
             for name, content in contents.items():
                 (draft / name).parent.mkdir(parents=True, exist_ok=True)

@@ -114,8 +114,7 @@ class Together(ExitStack):
                 raise KeyboardInterrupt
             _load(self.plan, name)
             with threadpool_limits(1):
-                pool = self._pool if self.plan.needs[name].fans_out else None
-                runner.run_stage(self.plan, name, pool, self._opened)
+                runner.run_stage(self.plan, name, self._pool, self._opened)
         finally:
             self._busy.clear()
 
@@ -148,4 +147,4 @@ def run_alone(study_file: str, name: str, cores: str) -> None:
         runner.prepare_workers(plan, [name])
         _load(plan, name)
         pool = stack.enter_context(Pool(compute, plan.work_folder, int(cores)))
-        runner.run_stage(plan, name, pool if plan.needs[name].fans_out else None)
+        runner.run_stage(plan, name, pool)

@@ -1,25 +1,36 @@
 """Putting every stage's sections together as the report."""
 
+import pickle
 from collections.abc import Iterator
-from dataclasses import replace
-from typing import Any
+from itertools import repeat
+from typing import TYPE_CHECKING, Any
 
 import matplotlib.style
 import xarray as xr
 
 from halostudy.report.blocks import Picture, Place, Scene, Section, Stores
-from halostudy.report.drawing import LOOK
+from halostudy.report.drawing import LOOK, parcel_png
 from halostudy.report.page import Report
 from halostudy.stages import STAGES
 from halostudy.study.base import BaseStudy
 
+if TYPE_CHECKING:
+    from halostudy.compute.fanout import Pool
 
-def build(study: BaseStudy, **stores: xr.Dataset) -> Report:
+
+def build(study: BaseStudy, pool: "Pool | None" = None, **stores: xr.Dataset) -> Report:
+    """With a pool, its workers draw the pictures while the next are laid out."""
     ranked = []
-    for index, section in _sections(study, stores):
-        blocks = [each.rendered() if isinstance(each, Picture) else each for each in section.blocks]
-        rank = section.place, -index if section.place == Place.ANSWER else index
-        ranked.append((rank, replace(section, blocks=blocks)))
+
+    def pictures() -> Iterator[Picture]:
+        """No figure is kept, as that of a large sweep takes far more memory than its PNG."""
+        for index, section in _sections(study, stores):
+            yield from section.pictures
+            rank = section.place, -index if section.place == Place.ANSWER else index
+            ranked.append((rank, section.with_pngs(repeat(b""))))
+
+    pngs = iter(_drawn_by(pool, pictures()) if pool else [each.figure.png() for each in pictures()])
+    ranked = [(rank, section.with_pngs(pngs)) for rank, section in ranked]
     warnings = [
         stage.warning_prefix + text
         for stage in STAGES
@@ -30,6 +41,21 @@ def build(study: BaseStudy, **stores: xr.Dataset) -> Report:
     sections = [section for _, section in sorted(ranked, key=lambda pair: pair[0])]
     asked = {k: v for k, v in study.as_given().items() if k not in ("compute", "results_dir")}
     return Report(study.name, subtitle, sections, warnings, asked)
+
+
+def _drawn_by(pool: "Pool", pictures: Iterator[Picture]) -> list[bytes]:
+    pngs = {}
+
+    def parcels() -> Iterator[tuple[int, bytes]]:
+        for number, each in enumerate(pictures):
+            try:
+                yield number, pickle.dumps(each.figure)
+            except (AttributeError, pickle.PicklingError):  # It holds a lambda.
+                pngs[number] = each.figure.png()
+
+    for (number, _), png in pool.each(parcel_png.__module__, parcel_png, parcels()):
+        pngs[number] = png
+    return [pngs[number] for number in sorted(pngs)]
 
 
 def figures(study: BaseStudy, stores: Stores) -> dict[str, Any]:

@@ -57,7 +57,8 @@ def prepare_workers(plan: Plan, left: list[str]) -> None:
     is_much = any(plan.needs[name].work.shared_s >= WORTH_WORKERS_S for name in fanning)
     is_wanted = is_much or (fanning and compute.workers)
     if is_wanted and not (compute.cluster or compute.scheduler_address):
-        preload_workers([stages[name].module(stages[name].build) for name in fanning])
+        modules = [stages[name].module(stages[name].build) for name in fanning]
+        preload_workers(modules + ["halostudy.report.drawing"] * ("report" in left))
 
 
 def move_aside(plan: Plan) -> list[str]:
@@ -71,9 +72,7 @@ def move_aside(plan: Plan) -> list[str]:
     return notices
 
 
-def run_stage(
-    plan: Plan, name: str, pool: "Pool | None", opened: dict[str, Any] | None = None
-) -> None:
+def run_stage(plan: Plan, name: str, pool: "Pool", opened: dict[str, Any] | None = None) -> None:
     """Build it from the stores of its inputs, and keep its result, its stamp and its log.
 
     Stores that are read are left in `opened`, for the next stages of the same run.
@@ -82,10 +81,9 @@ def run_stage(
 
     stage, needs, began = plan.stages[name], plan.needs[name], time.perf_counter()
     notes: list[str] = []
-    if pool:
-        pool.notes, pool.expects_s = notes, math.inf if needs.varied else needs.work.shared_s
+    pool.notes, pool.expects_s = notes, math.inf if needs.varied else needs.work.shared_s
     arguments: dict[str, Any]
-    if pool and needs.varied:
+    if needs.varied:
         from halostudy.workflow.variants import Variants  # noqa: PLC0415 - slow to import.
 
         arguments = {"variants": Variants(plan, pool)}
@@ -93,7 +91,8 @@ def run_stage(
         opened = {} if opened is None else opened
         opened |= {s: open_store(plan.output(s)) for s in needs.inputs if s not in opened}
         arguments = {source: opened[source].copy() for source in needs.inputs}
-        arguments |= {"pool": pool} if needs.fans_out else {}
+        lends_workers = name == "report" and pool.is_at_hand
+        arguments |= {"pool": pool} if needs.fans_out or lends_workers else {}
     result = stage.load(stage.build)(plan.study, **arguments)
     with writing(plan.study.folder):
         for stamp in plan.work_folder.glob(f"{name}.*.done"):
