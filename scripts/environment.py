@@ -29,11 +29,13 @@ def main(lock_name: str) -> None:
         if python.exists() and stamp.exists() and stamp.read_text() == wanted:
             return
         print(NOTICES.get(lock_name, USUAL_NOTICE), file=sys.stderr)
-        pip = [str(python), "-m", "pip", "install", "--quiet", "--no-deps"]
+        pip = [str(python), "-m", "pip", "install", "--quiet", "--no-deps", "--no-compile"]
         try:
             if not (python.exists() and (VENV / "bin" / "pip").exists()):
                 venv.create(VENV, with_pip=True, symlinks=True)
             subprocess.run([*pip, "--only-binary", "heyoka", "-r", str(lock)], check=True)
+            # On all cores, where pip would use one. Some packages hold files that never compile.
+            subprocess.run([python, "-m", "compileall", "-qq", "-j0", VENV / "lib"], check=False)
             subprocess.run([*pip, "--no-build-isolation", "-e", str(ROOT)], check=True)
         except subprocess.CalledProcessError:
             sys.exit("error: .venv could not be set up. See docs/install.md.")
