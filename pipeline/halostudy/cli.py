@@ -32,7 +32,7 @@ def _schema(_: argparse.Namespace) -> None:
 
 
 def _export(arguments: argparse.Namespace) -> None:
-    from halostudy.workflow.export import export  # noqa: PLC0415 - slow to import.
+    from halostudy.workflow.export import SPK_SUFFIXES, export  # noqa: PLC0415 - slow to import.
 
     dims = ("technique", "launch_error", "tcm1_min", "max_maneuvers")
     given = {dim: getattr(arguments, dim) for dim in dims}
@@ -44,7 +44,7 @@ def _export(arguments: argparse.Namespace) -> None:
         arguments.reference,
         arguments.body_id,
     )
-    if Path(arguments.output).suffix.lower() not in (".oem", ".bsp", ".spk"):
+    if Path(arguments.output).suffix.lower() not in (".oem", *SPK_SUFFIXES):
         print(f"{arguments.output} is an OEM. For an SPK, end its name in .bsp.", file=sys.stderr)
 
 

@@ -1,6 +1,7 @@
-"""Which real bodies a mass ratio stands for."""
+"""Facts of the real bodies, and which of them a mass ratio stands for."""
 
 SYNODIC_MONTH_DAYS, SIDEREAL_MONTH_DAYS = 29.530588861, 27.321661554  # At J2000 (Chapront, 2002).
+STANDARD_GRAVITY_M_S2 = 9.80665
 _MASS_RATIOS = {"sun-earth": 3.02e-6, "earth-moon": 0.01215}
 _NAMES = {"sun-earth": ("Sun", "Earth"), "earth-moon": ("Earth", "Moon")}
 

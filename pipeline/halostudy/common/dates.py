@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 SCALES = ("UTC", "TDB", "TT", "TAI", "GPS")
-J2000_JD = 2_451_545.0
+J2000_JD, YEAR_DAYS = 2_451_545.0, 365.25
 _J2000_NOON = datetime(2000, 1, 1, 12)
 _JD_BEFORE_YEAR_1 = 1_721_425
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905

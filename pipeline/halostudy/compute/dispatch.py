@@ -9,13 +9,14 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import islice
 from queue import Empty, SimpleQueue
-from typing import Any, TypeVar
+from typing import Any
 
 from distributed import Client, Future, KilledWorker
 from threadpoolctl import threadpool_limits
 
 from halostudy.common.fingerprint import identity
 from halostudy.compute.greeting import CALL
+from halostudy.compute.jobs import Answer, Task
 from halostudy.errors import StudyError
 
 POLL_S = 2.0
@@ -24,8 +25,6 @@ BLOCKS_AHEAD, BLOCKS_A_THREAD = 64, 4
 
 NOT_INSTALLED = "no halostudy, or an older one"
 
-Task = TypeVar("Task")
-Answer = TypeVar("Answer")
 Workers = dict[str, dict[str, Any]]
 
 

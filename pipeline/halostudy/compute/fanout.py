@@ -9,13 +9,13 @@ from contextlib import ExitStack
 from functools import cached_property, partial
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from tqdm import tqdm
 
 from halostudy.compute import signs
-from halostudy.compute.jobs import Case, Columns, Job, blank_columns, solve_block
+from halostudy.compute.jobs import Answer, Case, Columns, Job, Task, blank_columns, solve_block
 from halostudy.compute.ledger import Ledger
 from halostudy.study.compute import ComputeSection
 
@@ -24,8 +24,6 @@ if TYPE_CHECKING:
 
     from halostudy.compute.dispatch import Watch
 
-Task = TypeVar("Task")
-Answer = TypeVar("Answer")
 WORTH_WORKERS_S = 3.0
 """Less work is done sooner without them."""
 BLOCKS_WANTED = 24

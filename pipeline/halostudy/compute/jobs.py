@@ -1,7 +1,7 @@
 """What a worker does: solve a block of cases, and give each a status."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, TypeAlias
+from typing import Any, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -10,6 +10,8 @@ from halostudy.errors import CONVERGED, SolverError
 Case: TypeAlias = tuple[str | int | float, ...]
 Columns: TypeAlias = dict[str, np.ndarray]
 """A row for each case: the job's numbers, then `status` and `reason`."""
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
 
 
 class Job(Protocol):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from halostudy.common.arrays import Floats
-from halostudy.common.dates import format_days
+from halostudy.common.dates import YEAR_DAYS, format_days
 from halostudy.common.text import read_blocks, read_start
 from halostudy.dynamics.ephemeris import check_span
 from halostudy.errors import StudyError
@@ -87,7 +87,7 @@ def _dated(days: float) -> str:
     try:
         return format_days(days, "seconds")
     except OverflowError:
-        return f"the year {2000 + days / 365.25:.0f}"
+        return f"the year {2000 + days / YEAR_DAYS:.0f}"
 
 
 def _between(segment: Segment, first: float, last: float) -> Segment:

@@ -31,6 +31,7 @@ SHORTEST_GAP_S = 5.0
 SHORTEST_SEGMENT_S = 1e-3
 SMOOTH_KM, SMOOTH_M_S = 1e-3, 1e-3
 """A larger jump between two arcs ends a segment, as no reader could interpolate across it."""
+SPK_SUFFIXES = (".bsp", ".spk")
 USUAL_BODY_ID = -999
 _MARKS = {"an OEM": b"CCSDS_OEM_VERS", "an SPK": b"DAF/SPK"}
 
@@ -49,7 +50,7 @@ def export(
         raise StudyError("sweep is missing, so there is no cell to export. Add it and run again.")
     if body_id is not None and not -(2**31) < body_id < 0:
         raise StudyError(f"--body-id {body_id}: a spacecraft's is negative, such as -170.")
-    is_spk = target.suffix.lower() in (".bsp", ".spk")
+    is_spk = target.suffix.lower() in SPK_SUFFIXES
     _check_replaceable(study, target, "an SPK" if is_spk else "an OEM")
     arcs = dated_spec(source, _current(study, source)).build()
     assert isinstance(arcs, Arcs)

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from halostudy.common.bodies import STANDARD_GRAVITY_M_S2
 from halostudy.report.blocks import (
     Place,
     Section,
@@ -17,8 +18,6 @@ from halostudy.report.blocks import (
 )
 from halostudy.stages.budget.items import Item, Keeping, fixed_items, lifetime_years
 from halostudy.stages.budget.settings import BudgetSection, BudgetStudy
-
-STANDARD_GRAVITY_M_S2 = 9.80665
 
 
 def sections(study: BudgetStudy, stores: Stores) -> Iterator[Section]:

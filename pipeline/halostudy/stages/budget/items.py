@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from halostudy.common.dates import YEAR_DAYS
 from halostudy.report.blocks import Stores, counted
 from halostudy.stages.budget.settings import BudgetSection
-
-YEAR_DAYS = 365.25
 
 
 class Item(NamedTuple):

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from halostudy.common.bodies import STANDARD_GRAVITY_M_S2
 from halostudy.stages.manifold.settings import ManifoldStudy
 from halostudy.study.system import BodyName
 from halostudy.study.values import (
@@ -20,7 +21,6 @@ from halostudy.study.values import (
 )
 
 MAX_CELLS = 2000
-STANDARD_GRAVITY_KM_S2 = 9.80665e-3
 PlaceName = Literal["halo", "manifold"]
 SideName = Literal["toward", "away"]
 
@@ -121,7 +121,8 @@ class LowThrustSection(Section):
             return others
         if others.get("exhaust_speed_km_s") is not None:
             raise refuse("isp_s", value=isp_s, problem="exhaust_speed_km_s is given too. Keep one.")
-        return others | {"exhaust_speed_km_s": _Engine(isp_s=isp_s).isp_s * STANDARD_GRAVITY_KM_S2}
+        speed_m_s = _Engine(isp_s=isp_s).isp_s * STANDARD_GRAVITY_M_S2
+        return others | {"exhaust_speed_km_s": speed_m_s / 1000}
 
     @classmethod
     def __get_pydantic_json_schema__(cls, core: Any, handler: Any) -> Any:

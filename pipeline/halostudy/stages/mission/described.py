@@ -17,6 +17,7 @@ from halostudy.references.specs import with_model
 from halostudy.store.labels import AXIS, COMPONENT, DAY, EPOCH, ICRF, PULSATING, Quantity
 
 PATH_SAMPLES, PATH_STEP_RAD = 3000, 0.05
+CLOSE_FLYBY_KM = 30_000.0
 
 
 def rotating(

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from halostudy.common.dates import YEAR_DAYS
 from halostudy.report.blocks import (
     MISSING,
     Picture,
@@ -150,7 +151,7 @@ def _one_way_tiles(mission: xr.Dataset, epochs: np.ndarray) -> Iterator[Tile]:
     when = f"on day {number(epochs[1] - epochs[0])}, {date(epochs[1])[:10]}"
     yield Tile("Insertion", f"{number(mission.burn_cost.item())} m/s", when)
     size = f"Ay {number(mission.ay.item(), 0)} km, Az {number(mission.az.item(), 0)} km"
-    yield Tile("On the orbit", f"{(epochs[-1] - epochs[1]) / 365.25:.1f} years", size)
+    yield Tile("On the orbit", f"{(epochs[-1] - epochs[1]) / YEAR_DAYS:.1f} years", size)
     if "clear_until" in mission:
         until = epochs[0] + mission.clear_until.item()
         if np.isfinite(until):

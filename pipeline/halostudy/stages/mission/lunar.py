@@ -23,9 +23,8 @@ from halostudy.orbits.family import follow_family
 from halostudy.references import designs
 from halostudy.references.specs import ArcsSpec, OrbitSpec
 from halostudy.stages.mission.brief import launch_of, model_of
-from halostudy.stages.mission.described import described
+from halostudy.stages.mission.described import CLOSE_FLYBY_KM, described
 from halostudy.stages.mission.lunar_jobs import BallisticJob, SeedJob, route_of
-from halostudy.stages.mission.one_way import CLOSE_FLYBY_KM
 from halostudy.stages.mission.settings import MissionSection, MissionStudy
 from halostudy.store.labels import DAY, EPOCH, ICRF, Quantity, warned
 from halostudy.transfers.joining import NEARLY_JOINED, cheapest_near, joined

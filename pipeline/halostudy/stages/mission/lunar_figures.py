@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from halostudy.common.dates import J2000_JD
+from halostudy.common.dates import J2000_JD, YEAR_DAYS
 from halostudy.dynamics.frames import RotatingFrame
 from halostudy.references.specs import stored_model
 from halostudy.report.blocks import (
@@ -112,7 +112,7 @@ def _tiles(mission: xr.Dataset) -> list[Tile]:
             f"{number(mission.transfer_cost.item())} m/s",
             f"it arrives on day {number(arrival)}, {date(launch + arrival)[:10]}",
         ),
-        Tile("On the orbit", f"{stay / 365.25:.1f} years", passes),
+        Tile("On the orbit", f"{stay / YEAR_DAYS:.1f} years", passes),
     ]
 
 

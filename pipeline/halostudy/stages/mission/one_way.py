@@ -15,7 +15,7 @@ from halostudy.mission.parking import Departures
 from halostudy.orbits.region import Region
 from halostudy.references.specs import OrbitSpec
 from halostudy.stages.mission.brief import launch_of, model_of
-from halostudy.stages.mission.described import described
+from halostudy.stages.mission.described import CLOSE_FLYBY_KM, described
 from halostudy.stages.mission.settings import SOONEST_DAYS, USUAL_DAYS, MissionStudy
 from halostudy.store.labels import DAY, EPOCH, Quantity, warned
 
@@ -23,7 +23,7 @@ USUAL_CROSSING_TURNS = 1.13
 """From launch to the far crossing at which the phase counts, on a direct transfer."""
 SMALLEST, WIDEST = 0.007, 0.8
 """Ay, in the point's distance from the secondary."""
-CLOSE_FLYBY_KM, OVERSHOOT = 30_000.0, 1.1
+OVERSHOOT = 1.1
 
 
 def order_of(study: MissionStudy, halo: xr.Dataset | None) -> Order:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from halostudy.common.dates import parse_date
+from halostudy.common.dates import YEAR_DAYS, parse_date
 from halostudy.stages.nominal.settings import FlybySection
 from halostudy.stages.returns.settings import ReturnsStudy
 from halostudy.study.forces import ForcesSection
@@ -22,7 +22,7 @@ from halostudy.study.values import (
     refuse,
 )
 
-LONGEST_DAYS = 20 * 365.25 + 1
+LONGEST_DAYS = 20 * YEAR_DAYS + 1
 SOONEST_DAYS, USUAL_DAYS, LATEST_DAYS = 15.0, 150.0, 300.0
 """From launch to the insertion of a one-way mission."""
 SourceName = Literal["manifold", "returns"]

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from halostudy.stages.station_keeping.settings import YEAR_DAYS, StationKeepingStudy
+from halostudy.common.dates import YEAR_DAYS
+from halostudy.stages.station_keeping.settings import StationKeepingStudy
 from halostudy.study.stage import Headline, Needs, Stage, Work
 
 BURN_S, DATED_YEAR_S, SETUP_S_A_YEAR = 3e-6, 2e-3, 0.2

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from halostudy.common.dates import YEAR_DAYS
 from halostudy.compute.jobs import Columns, Fanning
 from halostudy.corrections.navigation import Navigation
 from halostudy.dynamics.ephemeris import ASTRONOMICAL_UNIT_KM
@@ -18,7 +19,6 @@ from halostudy.references.limits import cone_of, navigation_of
 from halostudy.references.specs import ArcsSpec, OrbitSpec, system_attrs
 from halostudy.stages.station_keeping.job import KeepingJob, StationSpec
 from halostudy.stages.station_keeping.settings import (
-    YEAR_DAYS,
     StationKeepingSection,
     StationKeepingStudy,
 )

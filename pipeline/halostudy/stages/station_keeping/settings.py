@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from halostudy.common.dates import YEAR_DAYS
 from halostudy.stages.sweep.settings import SHORTEST_YEAR_KM, SweepStudy
 from halostudy.study.corrections import MAX_CELLS, ConeSection, NavigationKeys
 from halostudy.study.values import (
@@ -20,7 +21,7 @@ from halostudy.study.values import (
     words,
 )
 
-YEAR_DAYS, MAX_EVENTS = 365.25, 20_000
+MAX_EVENTS = 20_000
 StrategyName = Literal["floquet", "crossing", "lqr"]
 Percent = Annotated[float, Field(ge=0.0, le=100.0)]
 
