@@ -1,7 +1,6 @@
 """The mission to an orbit of the Earth and the Moon."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,26 +8,22 @@ import xarray as xr
 from scipy.stats import qmc
 
 from halostudy.common.arrays import norms
-from halostudy.common.dates import J2000_JD
 from halostudy.compute.jobs import Columns, Fanning, Job
 from halostudy.corrections.arcs import Arcs
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.ephemeris import days_of
-from halostudy.dynamics.passes import passes_of
 from halostudy.errors import SolverError, StudyError
-from halostudy.mission.dated_halo import dated_halo, part, perilunes
-from halostudy.mission.patches import Patches, Trajectory
-from halostudy.mission.to_the_moon import LEEWAY_DAYS, TURNS_AROUND, Charter, flown, tidied
+from halostudy.mission.dated_halo import dated_halo, part
+from halostudy.mission.to_the_moon import LEEWAY_DAYS, TURNS_AROUND, Charter, tidied
 from halostudy.orbits.family import follow_family
 from halostudy.references import designs
 from halostudy.references.specs import ArcsSpec, OrbitSpec
 from halostudy.stages.mission.brief import launch_of, model_of
-from halostudy.stages.mission.described import CLOSE_FLYBY_KM, described
 from halostudy.stages.mission.lunar_jobs import BallisticJob, SeedJob, route_of
+from halostudy.stages.mission.lunar_store import lunar_store
 from halostudy.stages.mission.settings import MissionSection, MissionStudy
-from halostudy.store.labels import DAY, EPOCH, ICRF, Quantity, warned
 from halostudy.transfers.joining import NEARLY_JOINED, cheapest_near, joined
-from halostudy.transfers.routes import OTHER, Route
+from halostudy.transfers.routes import Route
 from halostudy.transfers.shots import Parking
 
 SEED_SCOUTS, SEEDS_IMPROVED, SEEDS = 1500, 6, 3
@@ -38,7 +33,7 @@ MISS_M_S = 30.0
 """What a scout is taken to cost more, if its launch is as far off as may be."""
 TURNS_ONWARD = 20
 """Flown beyond the mission's end, for station keeping to look ahead to."""
-USUAL_ARRIVAL_DAYS, SAME_SIZE, LONG_SHADOW_MINUTES = 100.0, 0.15, 90.0
+USUAL_ARRIVAL_DAYS = 100.0
 
 
 def build(study: MissionStudy, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
@@ -74,7 +69,7 @@ def build(study: MissionStudy, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
             f"mission.launch.date = {section.launch.date}: {error}{cause}. Raise its slip_days or "
             "inclination_deg, or mission.insertion.max_transfer_days."
         ) from error
-    return _described(section, charter, spec, halo.point, (epoch, route, orbit), end)
+    return lunar_store(section, charter, spec, halo.point, (epoch, route, orbit), end)
 
 
 def _orbit(study: MissionStudy, halo: xr.Dataset) -> OrbitSpec:
@@ -193,78 +188,3 @@ def _seeds(
         job.route(*(found[name][row] for name in ("launch_state", "duration", "unknowns")))
         for row in distinct
     ]
-
-
-def _described(
-    section: MissionSection,
-    charter: Charter,
-    spec: OrbitSpec,
-    point: Any,
-    found: tuple[float, Route, Arcs],
-    end: float,
-) -> xr.Dataset:
-    """Day 0 becomes the launch that was found."""
-    (epoch, route, orbit), asked, system = found, charter.model, spec.system
-    launch, arrival, day, km = route.times[0], route.times[-1], system.time_days, system.length_km
-    model, patches = replace(asked, epoch_days=asked.days(launch)), flown(route, orbit, end).patches
-    flight = Trajectory(model, Patches(patches.times - launch, patches.states))
-    far = epoch + spec.period * np.ceil((arrival - epoch) / spec.period)
-    middles = np.arange(far - spec.period / 2, end + spec.period / 2, spec.period)
-    passes = perilunes(orbit, spec.build(), middles)
-    is_flown = (passes.times > arrival) & (passes.times < end)
-    steps = orbit.steps[(orbit.steps > arrival) & (orbit.steps < max(end, arrival + spec.period))]
-    samples = np.interp(np.arange(0, len(steps), 0.25), np.arange(len(steps)), steps)
-    sizes_km = np.abs(asked.to_rotating(orbit.at(samples), samples)[:, 1:3]).max(axis=0) * km
-    points = np.searchsorted(patches.times, route.times[1:]).tolist()
-    sizes = dict(zip(("Ay", "Az"), sizes_km, strict=True))
-    dataset = described(flight, charter.launch, points, point, sizes, spec.period, insertion=-1)
-    way = flight.path.until(arrival - launch)
-    if section.transfer == "ballistic":  # Later passes only wind onto the orbit.
-        way = way.until(way.times[norms(way.states[:, :3]).argmax()])
-    on_the_way = passes_of(model, way, OTHER).heights
-    on_the_way = on_the_way[on_the_way * km < CLOSE_FLYBY_KM]
-    onward, state = orbit.times[orbit.times > end], route.leaving[0] * system.state_units
-    c3 = state[3:] @ state[3:] - 2 * model.gm("earth") * km * system.speed_km_s**2 / norms(
-        state[:3]
-    )
-    dataset = dataset.assign(
-        transfer_cost=Quantity("m/s", "every burn after injection").of(
-            dataset.burn_cost.sum().item()
-        ),
-        launch_slip=Quantity(DAY, "from the launch date asked for to day 0").of(launch * day),
-        c3=Quantity("km2/s2", "twice the energy at injection").of(c3),
-        flyby_altitude=Quantity(
-            "km", "lowest pass of the Moon on the way out; NaN if none is close"
-        ).of(on_the_way.min() * km if on_the_way.size else np.nan),
-        lissajous_epoch=EPOCH.of(asked.days(far) + J2000_JD),
-        perilune_time=Quantity(DAY, "of each revolution's lowest pass").of(
-            (passes.times[is_flown] - launch) * day, "perilune"
-        ),
-        perilune_radius=Quantity("km", "from the Moon's centre").of(
-            norms(passes.states[is_flown, :3]) * km, "perilune"
-        ),
-        onward_time=Quantity(DAY, "of the orbit's patch points after the end").of(
-            (onward - launch) * day, "onward"
-        ),
-        onward_state=Quantity("km, km/s", "state there", ("onward", "component"), ICRF).of(
-            orbit.at(onward) * system.state_units
-        ),
-    ).assign_attrs(transfer=section.transfer or "direct")
-    own_km = max(spec.build().az, 1e-9) * km
-    doubt = f"In the ephemeris Az is {sizes['Az']:,.0f} km, against the halo's {own_km:,.0f}."
-    is_other = abs(sizes["Az"] - own_km) > SAME_SIZE * max(own_km, 0.1 * sizes["Ay"])
-    doubts = [doubt] * bool(is_other)
-    if section.transfer == "ballistic" and dataset.flyby_altitude < CLOSE_FLYBY_KM:
-        doubts.append(
-            f"The transfer passes {dataset.flyby_altitude.item():,.0f} km over the Moon, so its "
-            "cost holds only for this very date, and launch errors will be dear."
-        )
-    if charter.slip and launch > 0.999 * charter.slip:
-        doubts.append("The launch is as late as mission.launch.slip_days allows; more may save.")
-    shadows = dataset.umbra_duration[dataset.eclipse_start > dataset.insertion_time]
-    if (shadows > LONG_SHADOW_MINUTES).any():
-        doubts.append(
-            f"On the orbit the Sun is wholly hidden for up to {shadows.max().item():.0f} minutes. "
-            "Another mission.lissajous.epoch may avoid that."
-        )
-    return warned(dataset, *doubts)
