@@ -44,16 +44,14 @@ def solver_spec(study: BaseStudy, subject: Subject, section: CorrectionSection) 
 def _min_altitude_km(study: BaseStudy, subject: Subject, section: CorrectionSection) -> float:
     if section.min_altitude_km is not None:
         return section.min_altitude_km
-    key = {"nominal": "nominal.design.flyby", "mission": "mission.flyby"}.get(
-        subject.source, "flyby"
-    )
-    if designed := study.value(f"{key}.min_altitude_km"):
+    flyby = {"nominal": "nominal.design.flyby", "mission": "mission.flyby"}.get(subject.source)
+    if flyby and (designed := study.value(f"{flyby}.min_altitude_km")):
         return float(designed)
     reference, length_km = subject.spec.build(), subject.spec.system.length_km
     times, heights = low_points(reference.model, reference.path, USUAL_ALTITUDE_KM / length_km)
     days = times * subject.spec.system.time_days
     heights = heights[days <= (section.latest_maneuver_days or subject.usual_last_day)]
-    if isinstance(reference, Nominal):
+    if isinstance(reference, Nominal):  # Its path stops at an orbit that may itself fly low.
         heights = np.append(heights, reference.orbit.clearance / 2)
     return float(np.min(heights * length_km, initial=USUAL_ALTITUDE_KM))
 

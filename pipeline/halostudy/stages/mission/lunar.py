@@ -12,6 +12,7 @@ from halostudy.compute.jobs import Columns, Fanning, Job
 from halostudy.corrections.arcs import Arcs
 from halostudy.dynamics.cr3bp import Cr3bp
 from halostudy.dynamics.ephemeris import days_of
+from halostudy.dynamics.system import System
 from halostudy.errors import SolverError, StudyError
 from halostudy.mission.dated_halo import dated_halo, part
 from halostudy.mission.to_the_moon import LEEWAY_DAYS, TURNS_AROUND, Charter, tidied
@@ -40,7 +41,7 @@ def build(study: MissionStudy, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
     assert study.mission
     assert study.mission.end_date
     section, model = study.mission, model_of(study)
-    day, spec = model.system.time_days, _orbit(study, halo)
+    day, spec = model.system.time_days, _orbit(study, halo, model.system)
     end = model.time(days_of(study.mission.end_date))
     charter = Charter(
         model,
@@ -72,9 +73,9 @@ def build(study: MissionStudy, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
     return lunar_store(section, charter, spec, halo.point, (epoch, route, orbit), end)
 
 
-def _orbit(study: MissionStudy, halo: xr.Dataset) -> OrbitSpec:
+def _orbit(study: MissionStudy, halo: xr.Dataset, system: System) -> OrbitSpec:
     """With the Moon's mean constants. A period that was asked for is kept."""
-    system, stored = model_of(study).system, OrbitSpec.stored(halo)
+    stored = OrbitSpec.stored(halo)
     assert study.halo
     if stored.system == system:
         return stored
