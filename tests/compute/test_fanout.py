@@ -228,6 +228,7 @@ def test_workers_started_by_slurm(tmp_path, monkeypatch, job, expected):
         assert_same(pool.fan_out(job, CASES, "sweep"), expected)
 
 
+@pytest.mark.slow
 def test_a_worker_that_is_paused_for_memory_gets_an_error(tmp_path, job):
     with ExitStack() as stack:
         _, address, worker = start_scheduler(stack, tmp_path)

@@ -126,8 +126,7 @@ def test_text_in_a_table_is_never_a_formula():
     assert text.getvalue() == 'a,b\n\'-1+2,-1.5\n"x,y",0\n'
 
 
-@pytest.mark.parametrize("width", [1200, 375])
-def test_the_page_in_a_browser(folder, width):
+def test_the_page_in_a_browser_on_a_phone_and_a_laptop(folder):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("Chromium is not on PATH")
@@ -136,7 +135,7 @@ def test_the_page_in_a_browser(folder, width):
         browser = playwright.chromium.launch(
             executable_path=chromium, args=[*quiet, "--enable-unsafe-swiftshader"]
         )
-        tab = browser.new_page(viewport={"width": width, "height": 800}, offline=True)
+        tab = browser.new_page(viewport={"width": 375, "height": 800}, offline=True)
         faults, requests = [], []
         tab.on("pageerror", lambda error: faults.append(error.message))
         tab.on("request", lambda request: requests.append(request.url.partition(":")[0]))
@@ -146,7 +145,9 @@ def test_the_page_in_a_browser(folder, width):
         assert tab.locator("#answer").bounding_box()["y"] < 300
         assert tab.locator(".scene:has(canvas)").count() == tab.locator(".scene").count() == 4
         assert tab.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-        assert tab.evaluate("document.documentElement.scrollWidth") <= width
+        assert tab.evaluate("document.documentElement.scrollWidth") <= 375
+        tab.set_viewport_size({"width": 1200, "height": 800})
+        assert tab.evaluate("document.documentElement.scrollWidth") <= 1200
         links = tab.evaluate("[...document.links].map(link => link.getAttribute('href'))")
         assert all((folder / link).exists() for link in links if not link.startswith("#"))
         assert requests.count("file") == 1

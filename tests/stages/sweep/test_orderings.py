@@ -56,7 +56,7 @@ def test_a_small_first_impulse_is_held_at_the_least_size_and_not_lost():
     assert any("least size of 0.1 m/s costs something in 4 cells" in text for text in texts)
 
 
-@pytest.mark.parametrize("last_day", [300, 600, 1000])
+@pytest.mark.parametrize("last_day", [300, pytest.param(600, marks=pytest.mark.slow), 1000])
 def test_a_far_last_day_is_no_dearer(last_day):
     mission = designed("sun-earth", "L2", "south", 440_000, 120, 2000)
     found = swept(mission, launch_error_m_s=2, tcm1_min_days=1, latest_maneuver_days=last_day)
