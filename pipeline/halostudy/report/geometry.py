@@ -6,6 +6,7 @@ from halostudy.common.bodies import pair_with
 from halostudy.common.dates import J2000_JD
 from halostudy.report.blocks import (
     MAX_ROWS_SHOWN,
+    Picture,
     Place,
     Section,
     Table,
@@ -21,28 +22,10 @@ _ECLIPSES = ["eclipse_start", "eclipse_end", "eclipse_duration", "umbra_duration
 
 
 def geometry_section(store: xr.Dataset, zone_deg: float | None = None) -> Section:
-    first, days = store.launch_days.item() + J2000_JD, store.path_time
-    figure, (top, bottom) = panels(2, 1, 4.8, sharex=True)
-    top.plot(days, store.earth_distance / 1000, c=BLUE, lw=1.2, label="From the Earth")
-    top.plot(days, store.moon_distance / 1000, c=GREY, lw=0.8, label="From the Moon")
-    top.set(ylabel="Distance (1000 km)", ylim=(0, None))
-    bottom.plot(days, store.sun_angle, c=GREEN, lw=1.2)
-    if zone_deg:
-        bottom.axhspan(0.0, zone_deg, color=RED, alpha=0.15, lw=0, label="Zone to avoid")
-    if store.sizes["eclipse"]:
-        starts = store.eclipse_start
-        bottom.plot(starts, 0 * starts, "^", c=RED, clip_on=False, label="Eclipse")
-    highest = 1.3 * store.sun_angle_max.fillna(90.0).item()
-    bottom.set(
-        xlabel=f"Days from {date(first)} TDB",
-        ylabel="From the Sun line (degrees)",
-        ylim=(0, min(highest, 90.0)),
-    )
-    legend_below(figure)
+    first = store.launch_days.item() + J2000_JD
     text = (
         f"It comes nearest to the Moon's centre, {number(store.moon_distance_min.item(), 0)} km, "
-        f"on "
-        f"day {number(store.moon_distance_min_time.item())}. "
+        f"on day {number(store.moon_distance_min_time.item())}. "
     )
     if store.sun_angle_min.notnull() and pair_with(store.mu) == "sun-earth":
         text += (
@@ -66,9 +49,33 @@ def geometry_section(store: xr.Dataset, zone_deg: float | None = None) -> Sectio
         "Eclipses and distances",
         [
             Text(text),
-            picture(figure, "geometry", "The angle is that seen from the Earth."),
+            _history(store, zone_deg),
             *([Table(caption, header, rows, folded=count > 10)] if rows else []),
         ],
         sheets={"eclipses": dataset_sheet(store, _ECLIPSES)} if count else {},
         place=Place.GEOMETRY,
     )
+
+
+def _history(store: xr.Dataset, zone_deg: float | None) -> Picture:
+    # About the Moon the angle only follows the month.
+    days, has_angle = store.path_time, pair_with(store.mu) == "sun-earth"
+    figure, axes = panels(1 + has_angle, 1, 4.8 if has_angle else 3.2, sharex=True)
+    top, bottom = axes[0], axes[-1]
+    top.plot(days, store.earth_distance / 1000, c=BLUE, lw=1.2, label="From the Earth")
+    top.plot(days, store.moon_distance / 1000, c=GREY, lw=0.8, label="From the Moon")
+    top.set(ylabel="Distance (1000 km)", ylim=(0, None))
+    if has_angle:
+        bottom.plot(days, store.sun_angle, c=GREEN, lw=1.2)
+        highest = 1.3 * store.sun_angle_max.fillna(90.0).item()
+        bottom.set(ylabel="From the Sun line (degrees)", ylim=(0, min(highest, 90.0)))
+        if zone_deg:
+            bottom.axhspan(0.0, zone_deg, color=RED, alpha=0.15, lw=0, label="Zone to avoid")
+    if store.sizes["eclipse"]:
+        starts = store.eclipse_start
+        bottom.plot(starts, 0 * starts, "^", c=RED, clip_on=False, label="Eclipse")
+    bottom.set_xlabel(f"Days from {date(store.launch_days.item() + J2000_JD)} TDB")
+    legend_below(figure)
+    caption = "The distances from the Earth and the Moon"
+    caption += ", and the angle from the Sun's line as seen from the Earth." if has_angle else "."
+    return picture(figure, "geometry", caption)

@@ -92,6 +92,8 @@ def close_views(name: str, store: xr.Dataset, curves: Sequence[Curve]) -> Iterat
         return
     if "launch_days" in store:
         curves = [_in_true_km(store, curve) for curve in curves]
+    elif "period" in store:
+        curves = [_smoothed(curve) if curve.label == "Orbit" else curve for curve in curves]
     ring = radius * np.exp(1j * np.linspace(0.0, 2 * np.pi, 73))
     flat = np.column_stack([ring.real, ring.imag, 0.0 * ring.real])
     globe = Curve(body.capitalize(), np.array([np.roll(flat, turn, 1) for turn in range(3)]), GREY)
@@ -106,6 +108,15 @@ def close_views(name: str, store: xr.Dataset, curves: Sequence[Curve]) -> Iterat
         ]
         if any(not curve.marker and curve.label != "Orbit" for curve in shown):
             yield projections(f"{name}_{suffix}", caption, [*shown, globe])
+
+
+def _smoothed(orbit: Curve) -> Curve:
+    """Its points are even in time, and so far apart in a low pass."""
+    from scipy.interpolate import CubicSpline  # noqa: PLC0415 - slow to import.
+
+    last = len(orbit.points) - 1
+    spline = CubicSpline(np.arange(last + 1), orbit.points)
+    return replace(orbit, points=spline(np.linspace(0, last, 10 * last + 1)))
 
 
 def _in_true_km(store: xr.Dataset, curve: Curve) -> Curve:
