@@ -81,6 +81,14 @@ def legend_below(figure: Figure, columns: int = 4) -> None:
         figure.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns)
 
 
+def from_zero(axes: Any, studied: Any) -> None:
+    """For costs over the values that were studied, which are the ticks if they are few."""
+    highest = axes.dataLim.y1
+    axes.set_ylim(0.0, 1.08 * highest if 0.0 < highest < np.inf else 1.0)
+    if len(studied) <= 3:
+        axes.set_xticks(studied, [f"{value:g}" for value in np.asarray(studied)])
+
+
 def picture(figure: Figure, name: str, caption: str) -> Picture:
     for axes in figure.axes:
         for axis in (axes.xaxis, axes.yaxis):

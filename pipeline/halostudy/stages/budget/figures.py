@@ -32,9 +32,9 @@ def sections(study: BudgetStudy, stores: Stores) -> Iterator[Section]:
     if not items:
         return
     total = factor * sum(each.cost_m_s for each in items)
-    tiles = (
-        list(_tiles(section, total, fixed_m_s, keeping)) if study.budget or len(items) > 1 else []
-    )
+    tiles = []
+    if study.budget or len(items) > 1:
+        tiles = list(_tiles(section, total, fixed_m_s, keeping, items[0].condition))
     items.append(
         Item("Margin", total * (1 - 1 / factor), f"{section.margin_percent:g}% of the above")
     )
@@ -78,13 +78,19 @@ def _propellants_kg(section: BudgetSection, costs: list[float]) -> list[float]:
 
 
 def _tiles(
-    section: BudgetSection, total_m_s: float, fixed_m_s: float, keeping: Keeping | None
+    section: BudgetSection,
+    total_m_s: float,
+    fixed_m_s: float,
+    keeping: Keeping | None,
+    condition: str,
 ) -> Iterator[Tile]:
     if not np.isfinite(total_m_s):
         yield Tile("Total delta-v", "unknown", "as a line of the budget is", False)
         return
     yield Tile(
-        "Total delta-v", f"{number(total_m_s)} m/s", f"with a margin of {section.margin_percent:g}%"
+        "Total delta-v",
+        f"{number(total_m_s)} m/s",
+        f"with a margin of {section.margin_percent:g}%{condition}",
     )
     if not section.dry_mass_kg:
         return

@@ -16,6 +16,8 @@ class Item(NamedTuple):
     cost_m_s: float
     """Infinite or NaN if it is not known."""
     basis: str
+    condition: str = ""
+    """On which the total holds."""
 
 
 class Keeping(NamedTuple):
@@ -94,10 +96,10 @@ def _corrections(store: xr.Dataset, delay_days: float | None) -> tuple[Item, str
         cost = own.cost.sel(technique=technique).isel(max_maneuvers=-1).max(skipna=False).item()
         name, basis = "Launch corrections, worst case", "the sweep's dearest launch error, "
     basis += f"{technique} from day {own.tcm1_min.item():g} to day {own.latest_maneuver.item():.4g}"
-    if technique == "BOUNDED":
-        return Item(name, cost, f"{basis}; onto any orbit that stays"), technique
     covers = "the planned burns of those days, such as the insertion, are in it"
-    return Item(name, cost, f"{basis}; {covers}"), technique
+    covers = "onto any orbit that stays" if technique == "BOUNDED" else covers
+    condition = f", if the first correction comes after {counted(own.tcm1_min.item(), 'day')}"
+    return Item(name, cost, f"{basis}; {covers}", condition), technique
 
 
 def _planned(source: str, stores: Stores, after_days: float) -> Iterator[Item]:

@@ -21,6 +21,7 @@ from halostudy.report.drawing import (
     COLOURS,
     DELAY_LABEL,
     GREY,
+    from_zero,
     legend_below,
     panels,
     picture,
@@ -165,7 +166,8 @@ def _against_delay(by_bias: xr.Dataset, is_biased: bool) -> Picture:
             axes.plot(line.tcm1_min, line.dv_mean, ".-", c=COLOURS[2], label="Mean")
     if "budget" in by_bias:
         axes.axhline(by_bias.budget.item(), color=GREY, ls="--", label="Budget")
-    axes.set(xlabel=DELAY_LABEL, ylabel="Cost (m/s)", ylim=(0, None))
+    axes.set(xlabel=DELAY_LABEL, ylabel="Cost (m/s)")
+    from_zero(axes, by_bias.tcm1_min)
     legend_below(figure)
     caption = "The 99th percentile with its 95% interval. It is missing where over 1% failed."
     return picture(figure, "dv99", caption)
@@ -177,7 +179,9 @@ def _table(best: xr.Dataset, bias: str) -> Table:
         at = best.sel(tcm1_min=delay)
         chance = [f"{at.p_within_budget.item():.2%}"] if "budget" in best else []
         speeds = [at.dv_mean, at.dv99, at.dv99_linear]
-        interval = " to ".join(map(_speed, at.dv99_interval.values))
+        interval = " to ".join(map(_speed, at.dv99_interval.values)).replace(
+            "to unbounded", "or more"
+        )
         rows.append([f"{delay:g}", *(_speed(each.item()) for each in speeds), interval, *chance])
     header = [
         "Delay (days)",

@@ -86,7 +86,7 @@ def _table(
             day, cost = theirs.get(case, {}).get(name, (MISSING, None))
             rows.append(
                 [
-                    f"{case}: {name}",
+                    name.capitalize() if list(cases) == ["nominal"] else f"{case}: {name}",
                     date(julian),
                     number(m_s, 2),
                     day,
@@ -127,8 +127,7 @@ def mission_section(mission: xr.Dataset, published: PublishedSection | None) -> 
         text += (
             f"Its phase is {number(mission.phase.item(), 0)} degrees on "
             f"{date(mission.lissajous_epoch.item())[:10]}. The insertion is the least of several "
-            f"local "
-            "optima; station keeping is not counted."
+            "local optima; station keeping is not counted."
         )
     if published and published.events:
         text += f" Published values: {published.source}."

@@ -9,7 +9,6 @@ from halostudy.common.arrays import norms
 from halostudy.errors import CONVERGED
 from halostudy.report.blocks import (
     MAX_ROWS_SHOWN,
-    MISSING,
     Picture,
     Section,
     Table,
@@ -18,7 +17,7 @@ from halostudy.report.blocks import (
     counted,
     number,
 )
-from halostudy.report.drawing import GREY, legend_below, panels, picture
+from halostudy.report.drawing import GREY, from_zero, legend_below, panels, picture
 
 NOTABLE_M_S = 0.01
 """A limit that costs less than this goes unmentioned."""
@@ -84,18 +83,19 @@ def answer_section(sweep: xr.Dataset, budget_m_s: float | None, least_m_s: float
         [
             option.label,
             number(option.worst, 2),
-            f"{option.latest_days(budget_m_s):g}".replace("nan", "none") if budget_m_s else MISSING,
+            *([f"{option.latest_days(budget_m_s):g}".replace("nan", "none")] if budget_m_s else []),
             f"{int((option.cells.status != CONVERGED).sum()):,}",
         ]
         for option in options
     ]
     errors = sweep.launch_error.values
+    latest = ["Latest first correction (days)"] * bool(budget_m_s)
     blocks: list[Text | Picture | Table] = [
         Table(
             f"For launch errors from {errors[0]:+g} to {errors[-1]:+g} m/s, with no impulse after "
             f"day {sweep.latest_maneuver.item():.4g}. {_endings(sweep)} A cost is the total of all "
             "impulses from launch to that day.",
-            ["Strategy", "Worst cost (m/s)", "Latest first correction (days)", "Failed cells"],
+            ["Strategy", "Worst cost (m/s)", *latest, "Failed cells"],
             rows,
         ),
         _worst_by_delay(options, budget_m_s),
@@ -123,11 +123,18 @@ def _prices_of_limits(sweep: xr.Dataset, least_m_s: float) -> list[Text]:
                 Text(
                     f"{limit} costs something in {counted(count, 'cell')}: "
                     f"{number(extra.where(extra > NOTABLE_M_S).mean().item(), 2)} m/s on average, "
-                    f"and {number(extra.max().item(), 2)} at {worst.launch_error.item():+g} m/s "
-                    f"and {counted(worst.tcm1_min.item(), 'day')} with {Strategy(worst).label}."
+                    f"and {number(extra.max().item(), 2)} at most, {_described(worst)}."
                 )
             )
     return texts
+
+
+def _described(cell: xr.Dataset) -> str:
+    error, delay = cell.launch_error.item(), counted(cell.tcm1_min.item(), "day")
+    launch = (
+        f"{abs(error):g} m/s too {'fast' if error > 0 else 'slow'}" if error else "with no error"
+    )
+    return f"for a launch {launch}, corrected after {delay} by {Strategy(cell).label}"
 
 
 def _worst_tile(sweep: xr.Dataset, budget_m_s: float | None) -> Tile:
@@ -136,14 +143,7 @@ def _worst_tile(sweep: xr.Dataset, budget_m_s: float | None) -> Tile:
     index = np.unravel_index(np.nanargmax(sweep.cost.values), sweep.cost.shape)
     cell = sweep.isel(dict(zip(sweep.cost.dims, index, strict=True)))
     cost, is_whole = cell.cost.item(), bool(sweep.cost.notnull().all())
-    error = cell.launch_error.item()
-    launch = (
-        f"{abs(error):g} m/s too {'fast' if error > 0 else 'slow'}" if error else "with no error"
-    )
-    detail = (
-        f"for a launch {launch}, corrected after {counted(cell.tcm1_min.item(), 'day')} by "
-        f"{Strategy(cell).label}{'' if is_whole else '; failed cells may cost more'}"
-    )
+    detail = _described(cell) + ("" if is_whole else "; failed cells may cost more")
     if not budget_m_s:
         return Tile("Worst cost", f"{number(cost)} m/s", detail)
     margin = f"{number(abs(budget_m_s - cost))} m/s {'under' if cost <= budget_m_s else 'over'}"
@@ -172,7 +172,8 @@ def _worst_by_delay(options: list[Strategy], budget_m_s: float | None) -> Pictur
         axes.plot(worst.tcm1_min, worst, marker=marker, ms=4, lw=1.2, label=option.label)
     if budget_m_s:
         axes.axhline(budget_m_s, color=GREY, ls="--", label="Budget")
-    axes.set(xlabel="Earliest first correction (days)", ylabel="Worst cost (m/s)", ylim=(0, None))
+    axes.set(xlabel="Earliest first correction (days)", ylabel="Worst cost (m/s)")
+    from_zero(axes, options[0].cells.tcm1_min)
     legend_below(figure, 3)
     return picture(figure, "worst_cost", "The cost of the worst launch error, by delay.")
 

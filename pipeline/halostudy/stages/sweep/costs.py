@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from halostudy.common.bodies import body_names
 from halostudy.report.blocks import (
     Scene,
     Section,
@@ -184,8 +185,8 @@ def map_section(moi_map: xr.Dataset) -> Section:
             panel.plot(
                 line.moi_time, line.cost, ".-", c=colour, label=f"T0 = {t0:.3g} days{region}"
             )
-        half = "toward" if side == "toward" else "away from"
-        panel.set(xlabel="Joining the manifold (days)", title=f"The half {half} the secondary")
+        half = f"{'toward' if side == 'toward' else 'away from'} the {body_names(moi_map.mu)[1]}"
+        panel.set(xlabel="Joining the manifold (days)", title=f"The half {half}")
     if (moi_map.cost > 0.0).any():
         axes[0].set_yscale("log")
     axes[0].set_ylabel("Cost (m/s)")

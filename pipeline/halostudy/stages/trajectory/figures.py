@@ -91,7 +91,7 @@ def _description(flown: xr.Dataset) -> str:
     forces += ["J2"] * flown.j2 + [f"sunlight on {area:.3g} m²/kg"] * bool(area)
     fit = ""
     if np.isfinite(sigma):
-        fit = f" The area to mass is fitted, to {sigma:.1g} m²/kg"
+        fit = f" The area to mass is fitted, with an uncertainty of {sigma:.1g} m²/kg"
         fit += "." if area else ", and cannot be told from zero."
     altitude_km = float(norms(flown.launch_state.values[:3])) - EARTH_RADIUS_KM
     return (
