@@ -5,7 +5,7 @@ import pytest
 from halostudy import StudyError
 from halostudy.workflow import estimates
 from halostudy.workflow.plan import Plan
-from tests.support import GENESIS, study
+from tests.support import GENESIS, example, study
 
 
 def plan_of(errors, **sections):
@@ -39,3 +39,12 @@ def test_a_study_too_large_for_the_memory_is_refused(monkeypatch):
     estimates.check_memory(estimates.whole(plan_of(1), ["sweep"], 2).memory_mb)
     with pytest.raises(StudyError, match=r"has 1\.0 GB of memory.*compute\.workers"):
         estimates.check_memory(estimates.whole(plan_of(1000), ["sweep"], 2).memory_mb)
+
+
+@pytest.mark.parametrize(
+    ("name", "stage", "measured_s"),
+    [("nrho-mission", "mission_sweep", 59), ("nrho-flyby", "sensitivity", 8)],
+)
+def test_cells_that_pass_the_moon_are_estimated_within_a_factor_of_three(name, stage, measured_s):
+    seconds = estimates.estimate(Plan(study(example(name))), stage, 2).seconds
+    assert measured_s / 3 < seconds < 3 * measured_s

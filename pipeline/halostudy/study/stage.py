@@ -1,6 +1,6 @@
 """What a stage declares. Its schema, rule, store, estimates and report section follow from this."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
 from importlib.util import resolve_name
@@ -11,7 +11,8 @@ from halostudy.study.base import BaseStudy
 
 OwnStudy = TypeVar("OwnStudy", bound=BaseStudy)
 
-CELL_S, DATED_CELL_S = 0.008, 0.03
+CELL_S, DATED_CELL_S, FLYBY_CELL_S = 0.008, 0.03, 0.12
+LUNAR_CELL_S = {"flyby": 0.3, "ballistic": 2.0}
 FEW_IMPULSES, FEW_IMPULSES_FACTOR = 2, 5.0
 """A limit this low mostly binds, and then the impulses' times are searched for."""
 
@@ -30,10 +31,17 @@ class Work(NamedTuple):
     """That the report writes."""
 
 
-def cell_s(max_maneuvers: Iterable[int], *, has_cone: bool, is_dated: bool) -> float:
-    """The time of one correction."""
+def cell_s(
+    study: BaseStudy, inputs: Collection[str], max_maneuvers: Iterable[int], *, has_cone: bool
+) -> float:
+    """The time of one correction about the reference that these stores hold."""
+    if "nominal" in inputs:
+        usual_s = FLYBY_CELL_S if study.value("nominal.design.flyby") else CELL_S
+    else:
+        way = study.value("mission.transfer") if "mission" in inputs else ""
+        usual_s = LUNAR_CELL_S.get(way, DATED_CELL_S)
     search = fmean(FEW_IMPULSES_FACTOR if each <= FEW_IMPULSES else 1.0 for each in max_maneuvers)
-    return (DATED_CELL_S if is_dated else CELL_S) * search * (2.0 if has_cone else 1.0)
+    return usual_s * search * (2.0 if has_cone else 1.0)
 
 
 class Headline(NamedTuple):

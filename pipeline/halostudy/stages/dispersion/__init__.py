@@ -11,7 +11,7 @@ def _needs(study: DispersionStudy, *, of_mission: bool = False) -> Needs | None:
     own, inputs = study.dispersion, study.reference_stores(of_mission=of_mission)
     if not own or not inputs:
         return None
-    each_s = cell_s([own.max_maneuvers], has_cone=bool(own.cone), is_dated="nominal" not in inputs)
+    each_s = cell_s(study, inputs, [own.max_maneuvers], has_cone=bool(own.cone))
     plans = own.cases * (1 + len(own.cleanup_days or ()))
     return Needs(
         keys=("manifold.offset_km", "dispersion"),

@@ -15,7 +15,7 @@ def _needs(study: MissionStudy) -> Needs | None:
         inputs=inputs if study.mission.needs_halo else (),
         check=".brief:model_of",
         fans_out=is_lunar,
-        work=Work(10.0, 100.0) if is_lunar else Work(20.0),
+        work=Work(10.0, 160.0) if is_lunar else Work(20.0),
     )
 
 

@@ -18,7 +18,7 @@ _CELLS = (
 def _seconds(study: SweepStudy, cells: int, inputs: tuple[str, ...]) -> float:
     assert study.sweep
     limits, has_cone = study.sweep.max_maneuvers, bool(study.sweep.cone)
-    return cells * cell_s(limits, has_cone=has_cone, is_dated="nominal" not in inputs)
+    return cells * cell_s(study, inputs, limits, has_cone=has_cone)
 
 
 def _neighbours(study: SweepStudy, cells: int) -> int:
