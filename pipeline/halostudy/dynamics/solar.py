@@ -41,6 +41,8 @@ RECORD_DAYS, RECORD_START = 4.0, -0.5 - 8.0
 """DE440's records for the Moon start at JD 2451536.5."""
 TERMS = 13
 RECORDS_AT_ONCE = 64
+MOST_BODIES_UNROLLED = 3
+"""Unrolled code coasts twice as fast, but takes over a second a body to compile."""
 _HEAD = 8
 """Parameters before the bodies': the record's middle and rate, then the Earth's constants."""
 _NODES = chebyshev.chebpts1(TERMS)
@@ -98,6 +100,7 @@ class _Compiled(threading.local):
     def __init__(self, bodies: int, j2: bool) -> None:
         self.equations, self.squares = _equations(bodies, j2)
         self.radii = _HEAD + bodies * (1 + 3 * TERMS)
+        self.has_many = bodies > MOST_BODIES_UNROLLED
 
     @cached_property
     def coaster(self) -> Any:
@@ -106,7 +109,7 @@ class _Compiled(threading.local):
             for index, square in enumerate(self.squares)
         ]
         return heyoka.taylor_adaptive(
-            self.equations, np.ones(6), t_events=surfaces, tol=1e-18, compact_mode=True
+            self.equations, np.ones(6), t_events=surfaces, tol=1e-18, compact_mode=self.has_many
         )
 
     @cached_property
