@@ -47,7 +47,7 @@ _LOOKS = {
     "max_az_km": ("Az over {:,.0f} km", SKY),
     "min_sun_angle_deg": ("Within {:g}° of the Sun line", PURPLE),
     "max_sun_angle_deg": ("Over {:g}° from the Sun line", BLUE),
-    "max_eclipse_minutes": ("Eclipses over {:g} minutes", INK),
+    "max_eclipse_minutes": ("In shadow over {:g} minutes", INK),
     "min_moon_distance_km": ("Within {:,.0f} km of the Moon", RED),
     "no_solution": ("No orbit", "#d5d9df"),
 }
@@ -121,7 +121,8 @@ def _tiles(window: xr.Dataset, openings: list[Opening]) -> list[Tile]:
         int((window.status == CONVERGED).sum()),
     )
     detail = f"{int(window.fits.sum()):,} of {window.fits.size:,} liftoffs fit"
-    detail += f"; {window.fits.size - solved:,} lead to no orbit"
+    if unsolved := window.fits.size - solved:
+        detail += f"; there is no orbit for {unsolved:,}"
     tiles = [
         Tile("Days with a launch window", f"{days:,} of {window.sizes['date']:,}", detail, days > 0)
     ]

@@ -58,7 +58,10 @@ def low_thrust_section(halo: xr.Dataset, found: xr.Dataset) -> Section:
     blocks: list[Text | Table | Picture | Scene] = [_table(cells)]
     tiles = [
         Tile(
-            "Transfers found", f"{len(solved)} of {len(cells)}", f"{len(failed)} failed", not failed
+            "Transfers found",
+            f"{len(solved)} of {len(cells)}",
+            f"{len(failed) or 'none'} failed",
+            not failed,
         )
     ]
     if solved:

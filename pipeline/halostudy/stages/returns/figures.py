@@ -52,7 +52,7 @@ def returns_section(halo: xr.Dataset, returns: xr.Dataset) -> Section:
         )
         tiles.append(
             Tile(
-                f"Cheapest return: {name[0].lower()}{name[1:]}",
+                f"Cheapest return {name[0].lower()}{name[1:]}",
                 f"{number(best.cost.item(), 2)} m/s",
                 detail,
             )
@@ -122,7 +122,10 @@ def _searches(returns: xr.Dataset) -> Table:
         [name, *(f"{count:,}" for count in row)]
         for name, *row in zip(returns.search.values, *counts, strict=True)
     ]
-    caption = "Target shooting. The search named manifold has no jumps."
+    caption = (
+        "Each sample leaves the orbit and makes random small impulses, or jumps; on the manifold "
+        "alone it makes none. A hit is one that comes home."
+    )
     return Table(caption, ["Search", "Samples", "Hits", "By L2, no loop"], rows)
 
 

@@ -37,7 +37,7 @@ def sections(study: TradeStudy, stores: Stores) -> Iterator[Section]:
         Tile(
             "Variants solved",
             f"{solved:,} of {trade.status.size:,}",
-            f"{failed:,} failed",
+            f"{failed:,} failed" if failed else "none failed",
             not failed,
         )
     ]

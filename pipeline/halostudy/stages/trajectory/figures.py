@@ -1,6 +1,7 @@
 """The section on a real flight: its burns, its seams, and what it could have cost."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -44,7 +45,11 @@ def sections(study: TrajectoryStudy, stores: Stores) -> Iterator[Section]:
     source = f"The flight in {file.name}" if file else "A flight from one state"
     subject = f"{source}, from {date(flown.launch_epoch.item())} TDB"
     yield trajectory_section(flown).at(Place.FINDING, subject=subject)
-    yield named_for(geometry_section(flown), stores, of_mission=False)
+    geometry = geometry_section(flown)
+    if not file:
+        caveat = Text("These are of the state's own coast, which any correction changes.")
+        geometry = replace(geometry, blocks=[caveat, *geometry.blocks])
+    yield named_for(geometry, stores, of_mission=False)
 
 
 def trajectory_section(flown: xr.Dataset) -> Section:
