@@ -1,4 +1,4 @@
-"""This checkout beside an earlier commit, in turns: the default study, a run with nothing to do."""
+"""This checkout beside an earlier commit, in turns: the default study, an idle run, a cell."""
 
 import os
 import subprocess
@@ -8,15 +8,20 @@ import time
 from pathlib import Path
 from statistics import median
 
-COMMIT, TURNS = "2e2d265", 3
+COMMIT, TURNS = "2e2d265", 5
+CELLS = Path(__file__).with_name("release_cells.py")
+
+
+def output(root, folder, *arguments):
+    environment = os.environ | {"PYTHONPATH": str(root / "pipeline")}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
+    command = [sys.executable, "-P", *arguments]
+    return subprocess.check_output(command, cwd=folder, env=environment, stderr=subprocess.DEVNULL)
 
 
 def seconds(root, folder):
-    command = [sys.executable, "-m", "snakemake", "--snakefile", root / "Snakefile"]
-    environment = os.environ | {"PYTHONPATH": str(root / "pipeline")}
-    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     began = time.perf_counter()
-    subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=True)
+    output(root, folder, "-m", "snakemake", "--snakefile", root / "Snakefile")
     return time.perf_counter() - began
 
 
@@ -29,7 +34,9 @@ def main():
         for _ in range(TURNS):
             for name, root in roots.items():
                 with tempfile.TemporaryDirectory() as folder:
-                    times[name].append([seconds(root, folder), seconds(root, folder)])
-    print(f"{'Median s by the clock':24}{'whole':>8}{'nothing':>9}")
+                    runs = seconds(root, folder), seconds(root, folder)
+                times[name].append([*runs, *map(float, output(root, root, CELLS).split())])
+    headings = ["Median", "whole, s", "nothing, s", "cell of 4, ms", "cell of 2, ms"]
+    print(*(f"{each:>14}" for each in headings))
     for name, rows in times.items():
-        print(f"{name:24}", *(f"{median(each):8.1f}" for each in zip(*rows, strict=True)))
+        print(f"{name:>14}", *(f"{median(each):14.2f}" for each in zip(*rows, strict=True)))
