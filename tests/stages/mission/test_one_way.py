@@ -167,12 +167,13 @@ def test_the_phase_chosen_stays_out_of_the_zone_longer_than_those_beside_it():
 def test_twenty_years_on_a_halo_about_l2():
     halo = {"point": "L2", "branch": "south", "az_km": 440_000}
     changes = {"point": None, "lissajous": None, "end_date": "2045-04-29"}
+    # On this date it gives about the tilt to the ecliptic that the three-body design chooses.
+    changes["launch"] = {"inclination_deg": 56}
     settings = load_study(merged(BASE, {"halo": halo, "mission": changes}))
     found = build(settings, periodic := halo_stage.build(settings))
     assert sizes_km(found, 200).values == pytest.approx([periodic.ay.item(), 440_000], rel=0.1)
     assert found.path[found.path_time > 200, 2].min() * found.length_km < -400_000
-    if (cost := found.burn_cost.item()) >= 20:
-        pytest.xfail(f"the insertion is {cost:.1f} m/s, where the three-body design needs 7")
+    assert found.burn_cost.item() < 7  # That design's.
 
 
 @pytest.mark.slow
