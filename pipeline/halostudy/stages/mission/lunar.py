@@ -58,7 +58,7 @@ def build(study: MissionStudy, halo: xr.Dataset, pool: Fanning) -> xr.Dataset:
         if error.status == "no_orbit":
             raise StudyError(
                 f"mission.end_date = {section.end_date}: {error}. End sooner, or choose another "
-                "halo: few of L2 with a period of 8.5 to 11 days last, nor any that skims the Moon."
+                "halo: few of L2 with a period of 9 to 11 days last, nor any that skims the Moon."
             ) from error
         moon = model.place("moon", np.array([USUAL_DAYS_OUT / day]))[0]
         tilt_deg = abs(np.degrees(np.arcsin(moon[2] / norms(moon))))
