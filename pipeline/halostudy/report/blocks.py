@@ -79,6 +79,12 @@ class Tile(NamedTuple):
     detail: str
     good: bool | None = None
 
+    @classmethod
+    def tally(cls, label: str, solved: int, cases: int) -> "Tile":
+        failed = cases - solved
+        detail = f"{failed:,} failed" if failed else "none failed"
+        return cls(label, f"{solved:,} of {cases:,}", detail, not failed)
+
     @property
     def sentence(self) -> str:
         """The detail as the page shows it, with no line's end between a number and its unit."""

@@ -54,16 +54,8 @@ def low_thrust_section(halo: xr.Dataset, found: xr.Dataset) -> Section:
         found.isel(dict(zip(dims, at, strict=True))) for at in np.ndindex(found.propellant.shape)
     ]
     solved = [cell for cell in cells if cell.status == CONVERGED]
-    failed = [cell for cell in cells if cell.status != CONVERGED]
     blocks: list[Text | Table | Picture | Scene] = [_table(cells)]
-    tiles = [
-        Tile(
-            "Transfers found",
-            f"{len(solved)} of {len(cells)}",
-            f"{len(failed) or 'none'} failed",
-            not failed,
-        )
-    ]
+    tiles = [Tile.tally("Transfers found", len(solved), len(cells))]
     if solved:
         best = min(solved, key=lambda cell: cell.propellant.item())
         detail = f"in {counted(best.flight_time.item(), 'day')} at {_label(best)}"

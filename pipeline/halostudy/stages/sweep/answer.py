@@ -73,12 +73,11 @@ def _endings(sweep: xr.Dataset) -> str:
 
 def answer_section(sweep: xr.Dataset, budget_m_s: float | None, least_m_s: float) -> Section:
     options = strategies(sweep)
-    failed = int((sweep.status != CONVERGED).sum())
+    solved = int((sweep.status == CONVERGED).sum())
     tiles = [_worst_tile(sweep, budget_m_s)]
     if budget_m_s:
         tiles.append(_latest_tile(options, budget_m_s))
-    solved = f"{sweep.cost.size - failed:,} of {sweep.cost.size:,}"
-    tiles.append(Tile("Cells converged", solved, f"{failed or 'none'} failed", good=not failed))
+    tiles.append(Tile.tally("Cells converged", solved, sweep.cost.size))
     rows = [
         [
             option.label,

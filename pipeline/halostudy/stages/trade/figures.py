@@ -32,15 +32,7 @@ def sections(study: TradeStudy, stores: Stores) -> Iterator[Section]:
     varying = [name for name in trade.headlines if varies(trade[name])]
     varying.sort(key=lambda name: (name != trade.objective, -trade.headlines.index(name)))
     solved = int((trade.status == CONVERGED).sum())
-    failed = trade.status.size - solved
-    tiles = [
-        Tile(
-            "Variants solved",
-            f"{solved:,} of {trade.status.size:,}",
-            f"{failed:,} failed" if failed else "none failed",
-            not failed,
-        )
-    ]
+    tiles = [Tile.tally("Variants solved", solved, trade.status.size)]
     text = "The sections below this one are of the study's own values."
     if trade.objective:
         tiles.insert(0, _best_tile(trade))
