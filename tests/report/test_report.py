@@ -148,6 +148,7 @@ def test_the_page_in_a_browser_on_a_phone_and_a_laptop(folder):
         assert tab.evaluate("document.documentElement.scrollWidth") <= 375
         tab.set_viewport_size({"width": 1200, "height": 800})
         assert tab.evaluate("document.documentElement.scrollWidth") <= 1200
+        assert tab.locator("#answer").bounding_box()["y"] < 300
         links = tab.evaluate("[...document.links].map(link => link.getAttribute('href'))")
         assert all((folder / link).exists() for link in links if not link.startswith("#"))
         assert requests.count("file") == 1
